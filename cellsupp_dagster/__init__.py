@@ -1,0 +1,1 @@
+"""Cell suppression for statistical tables."""
