@@ -1,0 +1,75 @@
+"""The `rules` section of the spec: what makes a cell primary."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from cellsupp_dagster.spec.base import Section
+
+
+class PPercent(Section):
+    """The next largest contributors must not be able to estimate the largest to within p %."""
+
+    rule: Literal["p_percent"]
+    p: PositiveFloat
+    """How closely, in percent, no contribution may be estimated."""
+    q: float = Field(100.0, gt=0, le=100)
+    """How closely, in percent, every contribution is known beforehand."""
+    coalition: int = Field(1, ge=1, le=20)
+    """How many contributors pool what they know."""
+
+    @model_validator(mode="after")
+    def _p_below_q(self) -> Self:
+        if self.p > self.q:
+            raise ValueError("p must not exceed q, which is what the attacker knows beforehand")
+        return self
+
+
+class Dominance(Section):
+    """The n largest contributors must not make up more than k % of the cell."""
+
+    rule: Literal["dominance"]
+    n: int = Field(ge=1, le=20)
+    """How many of the largest contributors count."""
+    k: float = Field(gt=0, lt=100)
+    """The share, in percent, that they may reach."""
+
+
+class MinContributors(Section):
+    """A cell needs at least n contributors."""
+
+    rule: Literal["min_contributors"]
+    n: int = Field(ge=2)
+    """The fewest contributors of a safe cell."""
+    margin: NonNegativeFloat = 10.0
+    """The protection level, in percent of the cell's value."""
+
+
+class SmallCount(Section):
+    """A count from 1 to n - 1 is primary."""
+
+    rule: Literal["small_count"]
+    n: int = Field(ge=2)
+    """The smallest safe count."""
+
+
+class Given(Section):
+    """The input holds the protection levels. A cell is primary where either is positive."""
+
+    rule: Literal["given"]
+    lower: str
+    """The column that says how far each cell must be able to fall."""
+    upper: str
+    """The column that says how far each cell must be able to rise."""
+
+
+Rule = Annotated[PPercent | Dominance | MinContributors | SmallCount | Given, Field(discriminator="rule")]
+
+
+def contributors_read(rule: Rule) -> int:
+    """How many of a cell's largest contributions the rule looks at."""
+    if isinstance(rule, PPercent):
+        return rule.coalition + 1
+    return rule.n if isinstance(rule, Dominance) else 0
