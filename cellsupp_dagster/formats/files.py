@@ -1,0 +1,164 @@
+"""Files to bytes, and bytes to UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+import functools
+import gzip
+import io
+import logging
+import re
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, ParamSpec, TypeVar
+
+from cellsupp_dagster.errors import CellsuppError, InputError
+from cellsupp_dagster.formats import limits
+
+Location = str | Path  # text may be an fsspec URL
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+_log = logging.getLogger(__name__)
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# Text in another code page, read as cp1252, has signs inside its words, or words that are all accents.
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7fÀ-ÿŒœŠšŽž€£§°²³ªº«»·´¿¡©®µ±\xa0\u2013\u2014\u2018-\u201e…•™]|[À-ÿ]{4}|[£³][a-zÀ-ÿ]"
+)
+
+
+def sealed(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Let a reader's errors out without the library errors behind them, whose text quotes the data."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _T:
+        try:
+            return function(*args, **kwargs)
+        except CellsuppError as error:
+            error.__cause__ = error.__context__ = None
+            raise
+        except MemoryError:
+            pass
+        raise InputError("The input does not fit in the memory that this process may use.")
+
+    return wrapper
+
+
+def name_of(location: Location) -> str:
+    return str(location).replace("\\", "/").rpartition("/")[2]
+
+
+def open_binary(location: Location) -> IO[bytes]:
+    """A seekable file of the content, unpacked if it is gzip."""
+    try:
+        if "://" in str(location):
+            import fsspec
+
+            with fsspec.open(location, "rb") as remote:
+                file: IO[bytes] = io.BytesIO(remote.read(limits.MAX_BYTES + 1))
+        elif Path(location).exists() and not Path(location).is_file():
+            raise InputError(f"{location} is not a file.")
+        else:
+            file = open(location, "rb")  # noqa: SIM115
+    except (OSError, ImportError, ValueError) as error:
+        reason = "no such file" if isinstance(error, FileNotFoundError) else getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {location}: {reason}.") from None
+    packed = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    if not packed:
+        return file
+    with file:
+        return _gunzip(file, name_of(location))
+
+
+def size_of(file: IO[bytes]) -> int:
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    return size
+
+
+def check_unpacked(name: str, unpacked: int, limit: int, packed: int | None = None) -> None:
+    if unpacked > limit:
+        raise InputError(f"{name} is past the limit of {limit >> 30} GiB unpacked.")
+    if packed is not None and unpacked > max(limits.SMALL_BYTES, limits.MAX_PACKING * packed):
+        raise InputError(f"{name} unpacks past the limit of {limits.MAX_PACKING} times its size. Give it as plain CSV.")
+
+
+def _gunzip(file: IO[bytes], name: str) -> IO[bytes]:
+    packed, content = size_of(file), io.BytesIO()
+    try:
+        with gzip.open(file) as stream:
+            while block := stream.read(1 << 22):
+                content.write(block)
+                check_unpacked(name, content.tell(), limits.MAX_BYTES, packed)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name} is a truncated or damaged gzip file.") from None
+    content.seek(0)
+    return content
+
+
+def read_utf8(file: IO[bytes], name: str, encoding: str | None) -> bytes:
+    """The text as UTF-8 with \\n between its lines and nothing after the last. `encoding` is for what is not Unicode."""
+    check_unpacked(name, size_of(file), limits.MAX_BYTES)
+    data = file.read()
+    marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
+    if marked is None and b"\0" in data[:4] and data[:4].count(0) <= 2:
+        marked = "utf-16-le" if data[:200][1::2].count(0) > data[:200][::2].count(0) else "utf-16-be"
+    if marked is not None:
+        data = _recode(data, name, marked)
+    elif not data.isascii() and not _is_utf8(data):
+        data = _recode(data, name, encoding) if encoding else _western(data, name)
+    if b"\0" in data:
+        raise InputError(f"{name} is damaged, or is not a text, Excel (.xlsx) or Parquet file.")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = data.rstrip(b"\n\x1a")
+    if not data or data.isspace():
+        raise InputError(f"{name} is empty.")
+    return data
+
+
+def read_lines(location: Location, encoding: str | None = None) -> list[str]:
+    with open_binary(location) as file:
+        return read_utf8(file, name_of(location), encoding).decode().split("\n")
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _recode(data: bytes, name: str, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).encode()
+    except UnicodeError:
+        raise InputError(
+            f"{name} is not valid {encoding} text. Is it truncated, or in another input.encoding?"
+        ) from None
+
+
+def _western(data: bytes, name: str) -> bytes:
+    """Nothing in a file names its code page, so Western European is taken only where the text looks the part."""
+    if b"\0" in data:
+        return data
+    text = data.decode("cp1252", "replace")
+    odd = _NOT_WESTERN.search(text) or re.search("[ÂÃ][\x80-\xbf]", text)
+    if odd:
+        row = text.count("\n", 0, odd.start()) + 1
+        raise InputError(
+            f"{name}, row {row}: the text is neither Unicode nor plainly Western European. "
+            "Set input.encoding to its code page, such as cp1250, cp1251 or cp850."
+        )
+    _log.warning("%s is not Unicode and is read as cp1252. Set input.encoding to confirm or correct that.", name)
+    return text.encode()

@@ -1,0 +1,112 @@
+"""The published table as CSV and as an Excel cross-tab. The same table gives the same bytes."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import zipfile
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cellsupp_dagster.errors import SpecError
+
+_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1 << 20, 1 << 14, 32_767
+_EPOCH = datetime.datetime(1980, 1, 1)
+# A spreadsheet runs these as formulas. Plain numbers and a lone sign are harmless.
+_FORMULA = r"^'*[=+\-@\t\r]"
+_HARMLESS = r"^[-+](\d+(\.\d+)?)?$"
+
+
+def write_csv(frame: pd.DataFrame) -> bytes:
+    """UTF-8 with a header, and an empty field for NaN. Text that would run as a formula gets a leading apostrophe."""
+    header = ",".join(_quoted(pa.array([str(name) for name in frame.columns], pa.large_string())).to_pylist())
+    fields = [_fields(frame.iloc[:, at]).fill_null("") for at in range(frame.shape[1])]
+    lines = pc.binary_join_element_wise(*fields, pa.scalar(",", pa.large_string()))
+    return "\n".join([header, *lines.to_pylist(), ""]).encode()
+
+
+def _fields(series: pd.Series) -> pa.Array:
+    if pd.api.types.is_float_dtype(series):
+        values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        whole = (values == np.round(values)) & (np.abs(values) < 1e18)
+        integers = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.large_string())
+        text = pc.if_else(whole, integers, pa.array(values, from_pandas=True).cast(pa.large_string()))
+        return pc.replace_substring_regex(text, r"^(-?[1-9]\d{0,2}\.\d{3})$", r"\10")  # 1.234 could be read as 1234
+    if pd.api.types.is_numeric_dtype(series):
+        return pa.array(series).cast(pa.large_string())
+    codes, words = pd.factorize(series)
+    return _quoted(pa.array([str(word) for word in words], pa.large_string())).take(pa.array(codes, mask=codes < 0))
+
+
+def _quoted(text: pa.Array) -> pa.Array:
+    risky = pc.and_not(pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _HARMLESS))
+    text = pc.if_else(risky, pc.utf8_replace_slice(text, 0, 0, "'"), text)
+    enclosed = pc.replace_substring_regex(pc.replace_substring(text, '"', '""'), r"(?s)\A(.+)\z", r'"\1"')
+    return pc.if_else(pc.match_substring_regex(text, r'[",;\t\r\n]'), enclosed, text)
+
+
+def write_crosstab(
+    frame: pd.DataFrame, dimensions: Sequence[str], value: str, mark: str, *, title: str = "table"
+) -> bytes:
+    """A workbook with the last dimension that fits across the columns, `mark` for NaN, and empty cells blank.
+
+    Rows keep the frame's order. Columns are in the order of the dimension's categories, or else of first appearance.
+    """
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Alignment, Font
+
+    fitting = [name for name in dimensions if frame[name].nunique() + len(dimensions) - 1 <= _EXCEL_COLUMNS]
+    across = fitting[-1] if fitting and len(dimensions) > 1 else None
+    down = [name for name in dimensions if name != across]
+    row = frame.groupby(down, sort=False, observed=True).ngroup().to_numpy()
+    if across is None:
+        column, headings = np.zeros(len(frame), dtype=np.int64), [value]
+    else:
+        column, headings = pd.factorize(frame[across], sort=isinstance(frame[across].dtype, pd.CategoricalDtype))
+    if row.max(initial=0) + 2 > _EXCEL_ROWS:
+        raise SpecError(f"outputs.excel: the cross-tab is past Excel's limit of {_EXCEL_ROWS:,} rows. Use outputs.csv.")
+    for name in dimensions:
+        if any(ILLEGAL_CHARACTERS_RE.search(code) or len(code) > _EXCEL_TEXT for code in (name, *frame[name].unique())):
+            raise SpecError(f"outputs.excel: a code of {name} has a control character or is too long for Excel.")
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet(title[:31])
+    sheet.freeze_panes = f"{chr(ord('A') + min(len(down), 25))}2"
+
+    def text(content: str, **style: Any) -> Any:
+        cell = WriteOnlyCell(sheet, content)
+        cell.data_type, cell.number_format, cell.quotePrefix = "s", "@", content[:1] in "=+-@"
+        for key, setting in style.items():
+            setattr(cell, key, setting)
+        return cell
+
+    bold, right = Font(bold=True), Alignment(horizontal="right")
+    sheet.append([*(text(name, font=bold) for name in down), *(text(c, font=bold, alignment=right) for c in headings)])
+    order = np.argsort(row, kind="stable")
+    labels, values = frame[down].to_numpy(), frame[value].to_numpy(dtype=np.float64, na_value=np.nan)
+    for cells in np.split(order, np.flatnonzero(np.diff(row[order])) + 1) if len(order) else ():
+        line: list[Any] = [None] * (column[cells].max() + 1)
+        for at, number in zip(column[cells].tolist(), values[cells].tolist(), strict=True):
+            line[at] = text(mark, alignment=right) if np.isnan(number) else number
+        sheet.append([*map(text, labels[cells[0]]), *line])
+    return _without_timestamps(book)
+
+
+def _without_timestamps(book: Any) -> bytes:
+    from openpyxl.writer.excel import ExcelWriter
+
+    book.properties.created = book.properties.modified = _EPOCH
+    book.properties.creator = None
+    stamped, result = io.BytesIO(), io.BytesIO()
+    ExcelWriter(book, zipfile.ZipFile(stamped, "w")).save()
+    with zipfile.ZipFile(stamped) as source, zipfile.ZipFile(result, "w") as target:
+        for member in source.namelist():
+            target.writestr(zipfile.ZipInfo(member), source.read(member), zipfile.ZIP_DEFLATED)
+    return result.getvalue()
