@@ -127,7 +127,7 @@ def published_table(
     protection.require()
     check_share_hidden(spec, table, primaries, cleaned).require()
     public = public_table(spec, table.data, hidden)
-    files = public_files(spec, public)
+    files = public_files(spec, table.data, public)
     checks.public_file(spec, table.data, hidden, marks.primary, {"parquet": files["parquet"]}).require()
 
     figures = cleaned.figures | pattern_figures(problem, marks.primary, solution.pattern, solution.settings)

@@ -99,7 +99,7 @@ def public_file(spec: Spec, table: Table, hidden: Mask, primary: Mask, files: Ma
         faults = ["is missing, or is not a Parquet file"]
     faults = [f"{spec.name}.parquet {fault}." for fault in faults]
     if set(files) - {"parquet"}:
-        expected = public_files(spec, public_table(spec, table, hidden))
+        expected = public_files(spec, table, public_table(spec, table, hidden))
         changed = [suffix for suffix in files if suffix != "parquet" and files[suffix] != expected.get(suffix)]
         faults += [f"{spec.name}.{suffix} is not a copy of the public table." for suffix in changed]
     message = "\n".join(faults) or "The public table holds the published cells and nothing else."

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cellsupp_dagster.formats import argus_status, sdmx_status, write_crosstab, write_csv
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.release.versions import FORMAT_VERSION
 from cellsupp_dagster.sensitivity import Primaries
@@ -18,9 +19,6 @@ from cellsupp_dagster.table import Table
 
 STATUSES = ("safe", "primary", "secondary")
 FIXED = ("", "publish", "hide", "earlier_release")
-
-_FREQUENCY_RULES = ("min_contributors", "small_count")
-_CONCENTRATION_RULES = ("p_percent", "dominance")
 
 
 @dataclass(frozen=True)
@@ -59,17 +57,16 @@ def public_table(spec: Spec, table: Table, hidden: Mask) -> pa.Table:
     return pa.table({**columns, spec.value_name: values, "suppressed": hidden})
 
 
-def public_files(spec: Spec, public: pa.Table) -> dict[str, bytes]:
-    """The public files by suffix. They are made from the public table alone, so they can hold nothing more."""
+def public_files(spec: Spec, table: Table, public: pa.Table) -> dict[str, bytes]:
+    """The public files by suffix. Their values come from `public` alone, so they can show no more than it does."""
     files = {"parquet": _parquet(public)}
     if spec.outputs.csv:
-        from cellsupp_dagster.formats import write_csv
-
         files["csv"] = write_csv(public.to_pandas())
     if spec.outputs.excel:
-        from cellsupp_dagster.formats import write_crosstab
-
-        files["xlsx"] = write_crosstab(public.to_pandas(), list(spec.dimensions), spec.value_name, spec.outputs.mark)
+        frame = public.to_pandas().assign(**table.labels())  # the categories put the columns in hierarchy order
+        files["xlsx"] = write_crosstab(
+            frame, list(spec.dimensions), spec.value_name, spec.outputs.mark, title=spec.name
+        )
     return files
 
 
@@ -87,9 +84,16 @@ def cells_file(spec: Spec, outcome: Outcome) -> bytes:
     if table.contributors is not None:
         facts["contributors"] = table.contributors
     if "sdmx" in spec.outputs.status_codes:
-        facts["CONF_STATUS"] = _sdmx_status(outcome)
+        facts["CONF_STATUS"] = sdmx_status(outcome.hidden, primaries.primary, primaries.rule, primaries.dominant)
     if "tau_argus" in spec.outputs.status_codes:
-        facts["tau_argus_status"] = _tau_argus_status(outcome)
+        facts["tau_argus_status"] = argus_status(
+            outcome.hidden,
+            primaries.primary,
+            primaries.rule,
+            primaries.must_publish,
+            outcome.forced,
+            primaries.declared_safe,
+        )
     columns = beside({**_codes(table), spec.value_name: table.value}, facts)
     return _parquet(pa.table(columns), {"cellsupp.format_version": str(FORMAT_VERSION)})
 
@@ -102,36 +106,6 @@ def beside(theirs: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
             name += "_"
         columns[name] = column
     return columns
-
-
-def _sdmx_status(outcome: Outcome) -> pa.Array:
-    marks = outcome.primaries
-    dominance = marks.rule.isin(["dominance"])
-    cases = {
-        "F": ~outcome.hidden,
-        "D": ~marks.primary,
-        "A": marks.rule.isin([*_FREQUENCY_RULES, "zero"]),
-        "O": dominance & (marks.dominant == 1),
-        "T": dominance & (marks.dominant == 2),
-        "M": marks.rule.isin(_CONCENTRATION_RULES),
-        "C": marks.primary,
-    }
-    return _text(np.select(list(cases.values()), list(range(len(cases)))), list(cases))
-
-
-def _tau_argus_status(outcome: Outcome) -> np.ndarray:
-    marks = outcome.primaries
-    cases = {
-        3: marks.primary & marks.rule.isin(_CONCENTRATION_RULES),
-        5: marks.primary & marks.rule.isin(_FREQUENCY_RULES),
-        6: marks.primary & marks.rule.isin(["zero"]),
-        9: marks.primary,
-        12: outcome.forced,
-        11: outcome.hidden,
-        10: marks.must_publish,
-        2: marks.declared_safe,
-    }
-    return np.select(list(cases.values()), list(cases), default=1).astype(np.int8)
 
 
 def _codes(table: Table) -> dict[str, pa.Array]:

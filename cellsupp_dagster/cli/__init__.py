@@ -1,0 +1,123 @@
+"""The `cellsupp` command. Each subcommand's module is imported only when it runs."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+from cellsupp_dagster.errors import CellsuppError
+from cellsupp_dagster.release.guard import guard
+
+_EXITS = "exit status: 0 published or safe, 1 cannot be protected or unsafe, 2 bad spec, input or output, 3 a bug"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = _parser().parse_args(argv)
+    module, function = arguments.handler.split(":")
+    try:
+        with _progress(quiet=getattr(arguments, "quiet", False)), guard():
+            return getattr(import_module(f"{__name__}.{module}"), function)(arguments) or 0
+    except CellsuppError as error:
+        print(f"cellsupp: {error}", file=sys.stderr)
+        return error.exit_code
+    except KeyboardInterrupt:
+        print("cellsupp: interrupted.", file=sys.stderr)
+        return 130
+
+
+@contextmanager
+def _progress(*, quiet: bool) -> Iterator[None]:
+    """Send the package's log to stderr."""
+    log, handler = logging.getLogger("cellsupp_dagster"), logging.StreamHandler()
+    level = log.level
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"cellsupp {version('cellsupp-dagster')}")
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cellsupp", description="Cell suppression for statistical tables.", epilog=_EXITS
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    settings = argparse.ArgumentParser(add_help=False)
+    settings.add_argument(
+        "--set",
+        dest="settings",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a key of the spec, as in suppression.method=h2",
+    )
+    settings.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    on_spec = argparse.ArgumentParser(add_help=False, parents=[settings])
+    on_spec.add_argument("spec", metavar="SPEC", type=Path, help="the release's YAML spec")
+
+    def command(
+        group: argparse._SubParsersAction, name: str, handler: str, summary: str, *parents: argparse.ArgumentParser
+    ) -> argparse.ArgumentParser:
+        added = group.add_parser(name, help=summary, description=summary, parents=parents, epilog=_EXITS)
+        added.set_defaults(handler=handler)
+        return added
+
+    run = command(commands, "run", "run:run", "protect a table and publish it", on_spec)
+    run.add_argument("--out", metavar="DIR", help="the folder or fsspec URL that gets public/ and confidential/")
+    run.add_argument("--public", metavar="DIR", help="another place for the public files")
+    run.add_argument("--confidential", metavar="DIR", help="another place for the confidential files")
+
+    audit = command(commands, "audit", "audit:audit", "attack any tool's published table", on_spec)
+    audit.add_argument("published", metavar="PUBLISHED", help="the table, as Parquet, CSV or Excel")
+    audit.add_argument("--intervals", action="store_true", help="write the interval of every primary, safe or not")
+    audit.add_argument("--out", metavar="DIR", help="write the intervals to DIR/confidential/")
+
+    explain = command(commands, "explain", "explain:explain", "say why a cell is hidden", on_spec)
+    explain.add_argument("published", metavar="PUBLISHED", help="a published table, or the --out folder of a run")
+    explain.add_argument("codes", metavar="DIMENSION=CODE", nargs="*", help="a dimension left out stands at its total")
+
+    compare = command(commands, "compare", "compare:compare", "run several methods side by side", on_spec)
+    compare.add_argument("--methods", metavar="A,B", help="default: auto,h1,h2,h3,h4,exact")
+    compare.add_argument(
+        "--time-limit", metavar="SECONDS", type=float, help="for each method; default: the spec's, or else 60"
+    )
+
+    init = command(commands, "init", "onboarding:init", "draft a spec from a data file")
+    init.add_argument("data", metavar="DATA", type=Path)
+    init.add_argument("--out", metavar="SPEC", type=Path, help="write the draft there instead of printing it")
+
+    job = command(commands, "import", "onboarding:import_job", "turn a tau-Argus batch file into a spec")
+    job.add_argument("job", metavar="JOB.arb", type=Path)
+    job.add_argument("--out", metavar="SPEC", type=Path, help="default: JOB.yaml, beside the job")
+
+    command(commands, "schema", "onboarding:schema", "print the spec's JSON Schema")
+
+    jj = commands.add_parser("jj", help="export, solve or audit a problem in the JJ format")
+    jj_commands = jj.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    export = command(jj_commands, "export", "onboarding:jj_export", "write a spec's problem as a JJ file", on_spec)
+    export.add_argument("out", metavar="OUT.jj", type=Path)
+    solve = command(jj_commands, "solve", "onboarding:jj_solve", "choose the secondaries of a JJ file", settings)
+    solve.add_argument("source", metavar="IN.jj", type=Path)
+    solve.add_argument("out", metavar="OUT.jj", type=Path)
+    check = command(jj_commands, "audit", "onboarding:jj_audit", "attack the pattern in a JJ file")
+    check.add_argument("source", metavar="IN.jj", type=Path)
+    return parser

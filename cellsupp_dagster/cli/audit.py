@@ -1,0 +1,110 @@
+"""`cellsupp audit`: attack a published table, knowing only it and the spec."""
+
+from __future__ import annotations
+
+import logging
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from cellsupp_dagster import pipeline
+from cellsupp_dagster.audit import Attack, attack
+from cellsupp_dagster.problem import NOBODY, Problem
+from cellsupp_dagster.protection import build_problem
+from cellsupp_dagster.release.checks import Namer, list_failures, name_with_sums
+from cellsupp_dagster.release.folders import Folder
+from cellsupp_dagster.release.guard import guard, write_details
+from cellsupp_dagster.release.outputs import beside
+from cellsupp_dagster.release.reading import Reading, read_pattern
+from cellsupp_dagster.sensitivity import Primaries
+from cellsupp_dagster.spec import Spec, load_spec
+from cellsupp_dagster.suppression import find_witnesses
+from cellsupp_dagster.table import Table
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A published table beside the truth."""
+
+    table: Table
+    primaries: Primaries
+    problem: Problem
+    reading: Reading
+    name: Namer
+
+    @classmethod
+    def of(cls, spec: Spec, published: str) -> Subject:
+        table = pipeline.validated_table(spec, pipeline.raw_table(spec))
+        primaries = pipeline.primary_cells(spec, table)
+        problem = build_problem(table.data, primaries.data, spec)
+        reading = read_pattern(published, spec, table.data, problem)
+        return cls(table.data, primaries.data, problem, reading, pipeline.namer(spec, table, primaries))
+
+    def hints(self) -> sp.csr_matrix:
+        """Witnesses from the search. They spare the attack most of its LPs, and it trusts none of them."""
+        log.info("audit: looking for witnesses among %s suppressed cells", f"{self.reading.hidden.sum():,}")
+        return find_witnesses(self.problem, self.reading.hidden)
+
+
+def audit(arguments: Namespace) -> int:
+    spec = load_spec(arguments.spec, arguments.settings)
+    folder = _confidential_folder(arguments.out, arguments.published)
+    with guard(folder, spec.name):
+        subject = Subject.of(spec, arguments.published)
+        result = attack(subject.problem, subject.reading.hidden, subject.hints(), intervals=arguments.intervals)
+        for note in subject.reading.notes:
+            print(f"Note: {note}")
+        primary, failing = subject.primaries.primary, result.failures.cells
+        if result.safe:
+            print(f"Safe: all {primary.sum():,} primaries hold, with insiders: {spec.suppression.insiders}.")
+        else:
+            broken = primary[failing[failing < len(primary)]].sum()
+            others = f", and {len(failing) - broken:,} other cells or sums" if len(failing) > broken else ""
+            print(f"Unsafe: {broken:,} of {primary.sum():,} primaries fail{others}.")
+            print(list_failures(result, subject.name))
+        if arguments.intervals or not result.safe:
+            intervals = _intervals(subject, result, arguments.intervals)
+            print("Intervals:", *write_details({"intervals.csv": intervals}, folder, spec.name))
+        else:
+            folder.remove(f"{spec.name}.intervals.csv")  # an earlier audit's would contradict this one
+    return 0 if result.safe else 1
+
+
+def _confidential_folder(out: str | None, published: str) -> Folder:
+    """Beside the table's public/ folder, or else in the working directory, but never within a public/ folder."""
+    if out is not None:
+        return Folder.at(f"{out.rstrip('/')}/confidential", private=True)
+    here = Path.cwd()
+    starts = [here] if "://" in published else [Path(published).absolute().parent, here]
+    beside_public = [start.parent for start in starts if start.name == "public"]
+    return Folder.at([*beside_public, here][0] / "confidential", private=True)
+
+
+def _intervals(subject: Subject, result: Attack, every: bool) -> pd.DataFrame:
+    """A row for each failure, as its attacker sees the cell, and on request for each primary that holds."""
+    table, failures = subject.table, result.failures
+    problem = subject.problem if result.sums is None else subject.problem.with_sums(result.sums)
+    safe = np.setdiff1d(np.flatnonzero(subject.primaries.primary & every), failures.cell)
+    cell = np.r_[failures.cell, safe]
+    own, value, name = cell < table.size, problem.value[cell], name_with_sums(result, subject.name)
+    codes = table.labels(np.where(own, cell, 0)).reset_index(drop=True)
+    facts = {
+        "value": value,
+        "required_min": value - problem.lower[cell],
+        "required_max": value + problem.upper[cell],
+        "attacker_min": value - np.r_[result.failure_below, result.reach_below[safe]],
+        "attacker_max": value + np.r_[result.failure_above, result.reach_above[safe]],
+        "attacker": np.where(np.r_[failures.insider, np.full(len(safe), NOBODY)] == NOBODY, "outsider", "insider"),
+        "safe": np.arange(len(cell)) >= len(failures),
+        "fault": [*map(failures.describe, range(len(failures))), *[""] * len(safe)],
+    }
+    if not own.all():
+        facts["what"] = ["" if mine else name(at) for at, mine in zip(cell.tolist(), own, strict=True)]
+    frame = pd.DataFrame(beside({column: codes[column].where(own) for column in codes}, facts))
+    return frame.iloc[np.argsort(cell, kind="stable")]

@@ -1,0 +1,56 @@
+"""`cellsupp init`, `import`, `schema` and `jj`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from cellsupp_dagster.errors import SpecError
+from cellsupp_dagster.spec import load_spec
+
+
+def init(arguments: Namespace) -> None:
+    from cellsupp_dagster.onboarding.draft import draft_spec
+
+    out = arguments.out
+    if out is None:
+        print(draft_spec(arguments.data, Path.cwd()), end="")
+        return
+    if out.exists():
+        raise SpecError(f"{out} exists already. Choose another name, or remove it.")
+    out.write_text(draft_spec(arguments.data, out.absolute().parent), encoding="utf-8")
+    print(f"Wrote {out}. Read it through, then: cellsupp run {out} --out releases")
+
+
+def import_job(arguments: Namespace) -> None:
+    from cellsupp_dagster.onboarding import argus_job
+
+    imported = argus_job.import_job(arguments.job, arguments.out)
+    for file in dict.fromkeys([imported.spec, *imported.files]):
+        print(f"Wrote {file}")
+    if imported.skipped:
+        print("Not carried over:", *imported.skipped, sep="\n  ")
+
+
+def schema(arguments: Namespace) -> None:
+    from cellsupp_dagster.onboarding.schema import schema_text
+
+    print(schema_text(), end="")
+
+
+def jj_export(arguments: Namespace) -> None:
+    from cellsupp_dagster.onboarding.jj import export_jj
+
+    print(export_jj(load_spec(arguments.spec, arguments.settings), arguments.out))
+
+
+def jj_solve(arguments: Namespace) -> None:
+    from cellsupp_dagster.onboarding.jj import solve_jj
+
+    print(solve_jj(arguments.source, arguments.out, arguments.settings))
+
+
+def jj_audit(arguments: Namespace) -> None:
+    from cellsupp_dagster.onboarding.jj import audit_jj
+
+    print(audit_jj(arguments.source))
