@@ -85,7 +85,7 @@ def share_reached(equations, below, above, cell: int, move: float) -> float:
     return -result.fun
 
 
-def failing(problem: Problem, hidden: np.ndarray, slack: float = 1e-6) -> set[int]:
+def failing(problem: Problem, hidden: np.ndarray, slack: float = 1e-6, first: bool = False) -> set[int]:
     """The cells that any attacker gets too close to: an LP for every cell, direction and insider."""
     found = set(np.flatnonzero(problem.forced & ~hidden).tolist())
     insiders = problem.insiders
@@ -108,4 +108,33 @@ def failing(problem: Problem, hidden: np.ndarray, slack: float = 1e-6) -> set[in
                 safe = any(share_reached(problem.equations, *rooms, cell, move) > 1 - slack for move in (1, -1))
             if not safe:
                 found.add(cell)
+                if first:
+                    return found
     return found
+
+
+def brute_force(problem: Problem) -> float:
+    """The least cost of a safe pattern, by trying them all. A subset of an unsafe pattern is unsafe, and is skipped."""
+    free = np.flatnonzero(problem.movable & ~problem.forced)
+    free, best = free[np.argsort(-problem.cost[free])], np.inf
+    terms = abs(problem.equations)
+
+    def safe(hidden):
+        alone = terms.T @ (terms @ hidden == 1) > 0
+        return not (alone & problem.sensitive).any() and not failing(problem, hidden, first=True)
+
+    def search(hidden, decided, spent):
+        nonlocal best
+        if spent >= best:
+            return
+        if decided == len(free):
+            best = spent
+            return
+        without = hidden & (np.arange(problem.size) != free[decided])
+        if safe(without):
+            search(without, decided + 1, spent)
+        search(hidden, decided + 1, spent + problem.cost[free[decided]])
+
+    if safe(problem.movable | problem.forced):
+        search(problem.movable | problem.forced, 0, 0.0)
+    return best

@@ -1,0 +1,107 @@
+"""The paper's two formulations. Each copy of the table is in units of its own level, so no tolerance sees a value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from cellsupp_dagster.problem import Floats, Mask
+from cellsupp_dagster.suppression.paper.memory import refuse_if_too_large
+from cellsupp_dagster.suppression.paper.system import NOISE, Requirement, System
+from cellsupp_dagster.suppression.solver import Model, Solution, cost_unit, expired
+
+# The paper's T: no cell moves more than T levels. Any T >= 1 is exact for a two-way table with at most one hierarchy.
+# Other tables may need a few, and a published cell could move by T times the integrality tolerance.
+T = 100.0
+
+
+class MovementModel:
+    """The LP of sections 4 to 6, with a rise y and a fall z for each of `copies` requirements.
+
+    min sum of c(y + z)   s.t.   H(y - z) = 0,   0 <= y,   0 <= z <= a,   the primary moves by its level
+    """
+
+    def __init__(self, system: System, solver: str, copies: int, deadline: float | None = None) -> None:
+        refuse_if_too_large(system, copies)
+        self._system, self._model = system, Model(solver)
+        self._unit = cost_unit(system.cost)
+        self._copies: list[dict[int, slice]] = []
+        while len(self._copies) < copies and not expired(deadline):
+            y, z = self._model.variables(system.size), self._model.variables(system.size)
+            hy, hz = (self._model.product(system.equations, moves) for moves in (y, z))
+            self._model.require(rise - fall == 0 for rise, fall in zip(hy, hz, strict=True))
+            self._copies.append({1: y.columns, -1: z.columns})
+
+    def cheapest(self, requirements: Sequence[Requirement], deadline: float | None) -> list[Floats] | None:
+        """A witness for each requirement at the current prices, or None if any has none, or time is up.
+
+        The copies share no variable, so the unit of each changes nothing about the optimum.
+        """
+        model, system = self._model, self._system
+        model.cost[:] = np.tile(system.prices(surcharge=1e-4) / self._unit, 2 * len(self._copies))
+        model.lower[:] = model.upper[:] = 0.0
+        for (cell, sign, level), copy in zip(requirements, self._copies, strict=False):
+            for way, columns in copy.items():
+                model.upper[columns] = np.where(system.room[way] < 1e9 * level, system.room[way] / level, np.inf)
+            if system.room[sign][cell] < level * (1 - NOISE):
+                return None
+            model.lower[copy[sign]][cell] = model.upper[copy[sign]][cell] = 1.0
+            model.upper[copy[-sign]][cell] = 0.0
+        x = model.solve(deadline).x
+        if x is None:
+            return None
+        changes = (x[copy[1]] - x[copy[-1]] for copy in self._copies[: len(requirements)])
+        return [np.where(np.abs(change) > NOISE, change, 0.0) for change in changes]
+
+
+def cheapest_cover(
+    system: System, requirements: Sequence[Requirement], start: Mask, solver: str, deadline: float | None
+) -> tuple[Mask, Solution]:
+    """The MIP of sections 2 and 3, with a change d = y - a for each requirement.
+
+        min cx   s.t.   Hd = 0,   -min(a, T) x <= d <= T x,   the primary moves by its level,   x = 1 on P and C
+
+    `start` meets the requirements. Returns the best pattern known, and the status and bound in units of cost.
+    """
+    refuse_if_too_large(system, len(requirements))
+    prices = system.prices(surcharge=1e-8)
+    budget = prices[start].sum()
+    usable = prices <= budget  # a cell that costs more than all of `start` is in no optimum
+    optional = np.flatnonzero(usable & ~system.hidden).tolist()
+
+    model = Model(solver)
+    x = model.variables(system.size, system.hidden, usable, integer=True)
+    model.cost[x.columns] = usable * prices * 1e6 / budget
+    for requirement in requirements:
+        cell, sign, level = requirement
+        fall, rise = (usable * np.minimum(system.room[way] / level, T) for way in (-1, 1))
+        d = model.variables(system.size, -fall, rise)
+        model.lower[d.columns][cell] = model.upper[d.columns][cell] = sign
+        model.require(hd == 0 for hd in model.product(system.equations, d))
+        model.require(d[i] <= float(rise[i]) * x[i] for i in optional)
+        model.require(d[i] >= -float(fall[i]) * x[i] for i in optional)
+        model.require(cover >= 1 - NOISE for cover in model.product(_partners(system, requirement), x))
+
+    found = model.solve(deadline, start.astype(float))
+    chosen = start if found.x is None else found.x[x.columns] > 0.5
+    best = chosen if prices[chosen].sum() < budget else start
+    if 0 < prices[best].sum() < budget / 1e4 and not expired(deadline):
+        # The costs that matter were too small to tell apart.
+        return cheapest_cover(system, requirements, best, solver, deadline)
+    return best, Solution(found.status, bound=max(found.bound, 0.0) * budget / 1e6 * (1 - 1e-7))
+
+
+def _partners(system: System, requirement: Requirement) -> sp.csr_matrix:
+    """For each equation of the primary, the share of its move that each other cell could make up for.
+
+    The hidden ones must make up for all of it. The MIP implies this, but its relaxation does not.
+    """
+    cell, sign, level = requirement
+    own = system.equations[:, cell].tocoo()
+    rows = sp.csr_matrix(sp.diags(sign / own.data) @ system.equations[own.row])
+    room = np.where(rows.data > 0, system.room[-1][rows.indices], system.room[1][rows.indices])
+    rows.data = np.minimum(np.abs(rows.data) * room / level, 1.0) * (rows.indices != cell)
+    rows.eliminate_zeros()
+    return rows
