@@ -15,7 +15,7 @@ from cellsupp_dagster.audit.arithmetic import FALL, RISE, TOLERANCE, Packed
 from cellsupp_dagster.audit.verdict import Fault
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Problem
 
-ROUNDING = 1e-14  # a value less a share is known only to this part of the value
+ROUNDING = 1e-11  # a value less a share is known only to this part of the value, after summing many records
 LOWER, UPPER, COMPUTABLE = int(Fault.LOWER), int(Fault.UPPER), int(Fault.COMPUTABLE)
 
 

@@ -98,7 +98,7 @@ def failing(problem: Problem, hidden: np.ndarray, slack: float = 1e-6, first: bo
         lower = problem.lower
         if who is not None and insiders.shares is not None:
             rest = np.maximum(problem.value - insiders.shares[:, who].toarray().ravel(), 0)
-            below, lower = np.minimum(below, rest), np.minimum(lower, rest - 1e-14 * problem.value)
+            below, lower = np.minimum(below, rest), np.minimum(lower, rest - 1e-11 * problem.value)
         for cell in set(np.flatnonzero(problem.sensitive & ~own).tolist()) - found:
             levelled = who is None or insiders.level == "full"
             moves = [move for move in (-max(lower[cell], 0), problem.upper[cell]) if move and levelled]
