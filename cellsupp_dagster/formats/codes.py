@@ -35,6 +35,11 @@ def read_codes(sheet: Sheet, name: str, total: str | None = None) -> pd.Categori
     return used(pd.Categorical.from_codes(codes, pd.Index(distinct.to_pandas()), validate=False))
 
 
+def as_codes(words: list[str], total: str) -> pd.Categorical:
+    """The header of a cross-tab as codes."""
+    return read_codes(Sheet("", {"": pa.chunked_array([words], pa.string())}, pd.RangeIndex(len(words))), "", total)
+
+
 def used(codes: pd.Categorical) -> pd.Categorical:
     """`remove_unused_categories`, without its sort."""
     seen = np.zeros(len(codes.categories) + 1, dtype=bool)

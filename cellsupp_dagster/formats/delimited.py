@@ -24,26 +24,24 @@ _DECLARED = re.compile(rb'"?sep=([\t -!#-/:-@|~^])"?[,;\t ]*\n', re.IGNORECASE)
 
 def read_delimited(data: bytes, name: str, request: Request) -> Sheet:
     """`data` is as `read_utf8` gives it."""
-    check_lines(data, name)
     declared = _DECLARED.match(data)
     delimiters = request.delimiter or (declared[1].decode() if declared else _DELIMITERS)
     top = list(itertools.islice(io.BytesIO(data), request.header_row or limits.MAX_TITLE_ROWS))
     delimiter, (number, header) = _dialect([b"", *top[1:]] if declared else top, delimiters, request)
+    return read_body(data, name, delimiter, header, request, above=number)
+
+
+def read_body(data: bytes, name: str, delimiter: str, header: Sequence[str], request: Request, *, above: int) -> Sheet:
+    """The records that follow the first `above` lines."""
     positions = choose_columns(name, header, request)
-    start = sum(map(len, top[:number]))
-    sheet = _read_regular(data, start, number, name, delimiter, header, positions)
+    start = sum(map(len, itertools.islice(io.BytesIO(data), above)))
+    sheet = _read_regular(data, start, above, name, delimiter, header, positions)
     if sheet is None:
-        rows = split(data, name, delimiter, start=start, above=number)
+        rows = split(data, name, delimiter, start=start, above=above)
         sheet = gather(name, records(name, rows, header, request), positions)
     sheet.usual_decimal = "." if delimiter == "," else None
+    sheet.delimited = True
     return sheet
-
-
-def check_lines(data: bytes, name: str) -> None:
-    step = limits.MAX_LINE_BYTES
-    for start in range(0, len(data) - step, step):
-        if data.find(b"\n", start, start + step) < 0:
-            raise InputError(f"{name} has a line past the limit of {step >> 20} MiB.")
 
 
 def split(data: bytes, name: str, delimiter: str, *, start: int = 0, above: int = 0) -> Iterator[Row]:

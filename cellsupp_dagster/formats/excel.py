@@ -19,7 +19,7 @@ from cellsupp_dagster.formats.files import check_unpacked, size_of
 from cellsupp_dagster.formats.sheet import Request, Row, Sheet, choose_columns, find_header, gather, records, score
 
 _EXCEL_ROWS = 1 << 20
-_MAX_FIELDS = 100_000_000
+_MAX_FIELDS = 50_000_000
 _PADDED = re.compile("0{2,}|0+\\.0+")
 
 

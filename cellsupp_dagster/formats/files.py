@@ -13,6 +13,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, ParamSpec, TypeVar
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from cellsupp_dagster.errors import CellsuppError, InputError
 from cellsupp_dagster.formats import limits
 
@@ -31,7 +34,7 @@ _MARKS = {
 }
 # Text in another code page, read as cp1252, has signs inside its words, or words that are all accents.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7fÀ-ÿŒœŠšŽž€£§°²³ªº«»·´¿¡©®µ±\xa0\u2013\u2014\u2018-\u201e…•™]|[À-ÿ]{4}|[£³][a-zÀ-ÿ]"
+    r"[^\x00-\x7fÀ-ÿŒœŠšŽž€£§°²³ªº«»·\xb4¿¡©®µ±\xa0\u2013\u2014\u2018-\u201e…•™]|[À-ÿ]{4}|[£³][a-zÀ-ÿ]"
 )
 
 
@@ -45,7 +48,7 @@ def sealed(function: Callable[_P, _T]) -> Callable[_P, _T]:
         except CellsuppError as error:
             error.__cause__ = error.__context__ = None
             raise
-        except MemoryError:
+        except (MemoryError, pa.ArrowCapacityError):
             pass
         raise InputError("The input does not fit in the memory that this process may use.")
 
@@ -106,7 +109,7 @@ def _gunzip(file: IO[bytes], name: str) -> IO[bytes]:
 
 
 def read_utf8(file: IO[bytes], name: str, encoding: str | None) -> bytes:
-    """The text as UTF-8 with \\n between its lines and nothing after the last. `encoding` is for what is not Unicode."""
+    """UTF-8, with \\n between the lines and nothing after the last. `encoding` is for text that is not Unicode."""
     check_unpacked(name, size_of(file), limits.MAX_BYTES)
     data = file.read()
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
@@ -123,12 +126,26 @@ def read_utf8(file: IO[bytes], name: str, encoding: str | None) -> bytes:
     data = data.rstrip(b"\n\x1a")
     if not data or data.isspace():
         raise InputError(f"{name} is empty.")
+    step = limits.MAX_LINE_BYTES
+    if any(data.find(b"\n", start, start + step) < 0 for start in range(0, len(data) - step, step)):
+        raise InputError(f"{name} has a line past the limit of {step >> 20} MiB.")
+    if len(data) > limits.MAX_ROWS and data.count(b"\n") > limits.MAX_ROWS:
+        raise InputError(f"{name} is past the limit of {limits.MAX_ROWS:,} rows.")
     return data
 
 
-def read_lines(location: Location, encoding: str | None = None) -> list[str]:
+def read_text(location: Location, encoding: str | None = None) -> bytes:
     with open_binary(location) as file:
-        return read_utf8(file, name_of(location), encoding).decode().split("\n")
+        return read_utf8(file, name_of(location), encoding)
+
+
+def read_lines(location: Location, encoding: str | None = None) -> list[str]:
+    return read_text(location, encoding).decode().split("\n")
+
+
+def as_lines(data: bytes) -> pa.Array:
+    """The lines of `read_utf8`'s result, for files too long for a Python string each."""
+    return pc.split_pattern(pa.array([data], pa.large_string()), "\n").flatten()
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -16,10 +16,13 @@ Links = list[tuple[str, str]]
 
 
 @sealed
-def read_hierarchy(path: Path, total: str, *, lead: str = "@", encoding: str | None = None) -> Links:
-    """Each (code, parent) once, in the file's order. Whether they form a tree is for the caller to check."""
+def read_hierarchy(path: Path, total: str, *, lead: str = "@", encoding: str | None = None, hrc: bool = False) -> Links:
+    """Each (code, parent) once, in the file's order. Whether they form a tree is for the caller to check.
+
+    `hrc` says that the file is in that format, whatever its name.
+    """
     path = Path(path)
-    if path.suffix.lower() == ".hrc":
+    if hrc or path.suffix.lower() == ".hrc":
         links = _from_hrc(path, total, lead, encoding)
     else:
         sheet = read_sheet(path, Request(optional=("code", "parent"), others=True, ragged=True, encoding=encoding))

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.formats.codes import read_codes, read_identifiers, used
+from cellsupp_dagster.formats.codes import as_codes, read_codes, read_identifiers, used
 from cellsupp_dagster.formats.files import sealed
 from cellsupp_dagster.formats.numbers import read_numbers
 from cellsupp_dagster.formats.sheet import Request, Sheet, fold
@@ -34,7 +33,7 @@ def read_input(spec: Spec, extra_codes: Sequence[str] = ()) -> pd.DataFrame:
     """
     if spec.input.path is None:
         raise SpecError("input.path is missing, and no DataFrame was given.")
-    return _conform(read_source(spec.input, _request(spec, extra_codes)), spec, extra_codes)
+    return _conform(_read_source(spec.input, _request(spec, extra_codes)), spec, extra_codes)
 
 
 @sealed
@@ -48,7 +47,7 @@ def conform_input(frame: pd.DataFrame, spec: Spec, extra_codes: Sequence[str] = 
     return _conform(sheet, spec, extra_codes)
 
 
-def read_source(source: Input, request: Request) -> Sheet:
+def _read_source(source: Input, request: Request) -> Sheet:
     assert source.path is not None
     if source.metadata is not None:
         from cellsupp_dagster.formats.argus.data import read_described
@@ -57,7 +56,7 @@ def read_source(source: Input, request: Request) -> Sheet:
     return read_sheet(source.path, request)
 
 
-def request_for(source: Input, required: Sequence[str] = (), *, others: bool = False) -> Request:
+def _request_for(source: Input, required: Sequence[str] = (), *, others: bool = False) -> Request:
     return Request(
         required=required,
         others=others,
@@ -71,9 +70,9 @@ def request_for(source: Input, required: Sequence[str] = (), *, others: bool = F
 def _request(spec: Spec, extra_codes: Sequence[str]) -> Request:
     columns = list(dict.fromkeys([*spec.code_columns, *extra_codes, *spec.number_columns]))
     if spec.input.across is None:
-        return request_for(spec.input, columns)
+        return _request_for(spec.input, columns)
     spread = [_across_column(spec), spec.value]
-    return request_for(spec.input, [column for column in columns if column not in spread], others=True)
+    return _request_for(spec.input, [column for column in columns if column not in spread], others=True)
 
 
 def _across_column(spec: Spec) -> str:
@@ -206,8 +205,7 @@ def _melt(
     sheet: Sheet, spec: Spec, columns: dict[str, Any], keep: Mask, spread: list[str]
 ) -> tuple[Sheet, dict[str, Any], Mask]:
     across, count = _across_column(spec), len(sheet.rows)
-    header = Sheet(sheet.name, {across: pa.chunked_array([spread])}, pd.RangeIndex(len(spread)))
-    codes = read_codes(header, across, spec.dimensions[spec.input.across or ""].total)
+    codes = as_codes(spread, spec.dimensions[spec.input.across or ""].total)
     values: Floats = np.column_stack([columns.pop(name) for name in spread]).ravel()
     source = np.repeat(np.arange(count), len(spread))
     melted = {name: column[source] for name, column in columns.items()}

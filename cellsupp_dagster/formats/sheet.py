@@ -43,9 +43,14 @@ class Sheet:
     rows: pd.Index  # each row's number in the file
     typed: dict[str, Floats] = field(default_factory=dict)  # in a column of text, the fields stored as numbers, or NaN
     usual_decimal: str | None = None  # what the format suggests
+    delimited: bool = False
 
     def error(self, position: int, problem: str) -> InputError:
         return InputError(f"{self.name}, row {self.rows[position]}: {problem}")
+
+
+class NoSuchColumn(InputError):
+    """The header lacks a required name."""
 
 
 def tidy(text: str) -> str:
@@ -108,10 +113,10 @@ def _no_column(name: str, missing: list[str], names: list[str], *, is_header: bo
     # A row with none of the names may be a record, which no message quotes.
     words = [text for text in names if text[:1].isalpha() and len(text) < 60]
     if nearest := difflib.get_close_matches(missing[0], words, n=1, cutoff=0.6 if is_header else 0.8):
-        return InputError(f"{message} Did you mean {nearest[0]!r}?")
+        return NoSuchColumn(f"{message} Did you mean {nearest[0]!r}?")
     if is_header:
-        return InputError(f"{message} Its columns include {', '.join(words[:20])}.")
-    return InputError(f"{message} It needs a header row; input.delimiter and input.header_row say how to find it.")
+        return NoSuchColumn(f"{message} Its columns include {', '.join(words[:20])}.")
+    return NoSuchColumn(f"{message} It needs a header row; input.delimiter and input.header_row say how to find it.")
 
 
 def records(name: str, rows: Iterable[Row], header: Sequence[str], request: Request) -> Iterator[Row]:

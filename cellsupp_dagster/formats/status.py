@@ -1,4 +1,4 @@
-"""A cell's status in the vocabularies of SDMX and tau-Argus. Both tell primaries from secondaries: never publish them."""
+"""A cell's status as SDMX and tau-Argus have it. Both tell primaries from secondaries: never publish them."""
 
 from __future__ import annotations
 

@@ -6,16 +6,23 @@ import difflib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.spec import document
+from cellsupp_dagster.spec.base import Section
 from cellsupp_dagster.spec.release import Spec
+from cellsupp_dagster.spec.suppression import Suppression
 
 _SHOWN_ERRORS = 8
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class _Bare(Section):
+    suppression: Suppression = Suppression()
 
 
 def load_spec(source: str | Path | Mapping[str, Any], settings: Sequence[str] = ()) -> Spec:
@@ -31,7 +38,15 @@ def load_spec(source: str | Path | Mapping[str, Any], settings: Sequence[str] = 
     tree = _copy(data)
     for setting in settings:
         _apply(tree, setting)
-    return _resolve(_validate(tree, name), folder)
+    return _resolve(_validate(Spec, tree, name), folder)
+
+
+def load_suppression(settings: Sequence[str]) -> Suppression:
+    """The `suppression` section alone, for a problem that comes without a spec."""
+    tree: dict[str, Any] = {}
+    for setting in settings:
+        _apply(tree, setting)
+    return _validate(_Bare, tree, "--set").suppression
 
 
 def _read(path: Path) -> Mapping[str, Any]:
@@ -79,10 +94,10 @@ def _apply(tree: dict[str, Any], setting: str) -> None:
         node = node[at]
 
 
-def _validate(tree: dict[str, Any], name: str) -> Spec:
+def _validate(model: type[_Model], tree: dict[str, Any], name: str) -> _Model:
     while True:
         try:
-            return Spec.model_validate(tree)
+            return model.model_validate(tree)
         except ValidationError as failure:
             errors = failure.errors(include_url=False)
         # YAML reads `total: 0` and `value: 2024` as numbers.
@@ -91,7 +106,7 @@ def _validate(tree: dict[str, Any], name: str) -> Spec:
     problems: dict[str, list[str]] = {}
     for error in sorted(errors, key=lambda error: error["type"] != "extra_forbidden"):
         place = ".".join(str(key) for _, key in _trail(tree, error))
-        problems.setdefault(place, []).append(_explain(error))
+        problems.setdefault(place, []).append(_explain(model, error))
     lines = [
         f"{name}: {place + ': ' if place else ''}{', or '.join(dict.fromkeys(found)).rstrip('.')}.".replace("?.", "?")
         for place, found in problems.items()
@@ -120,11 +135,11 @@ def _make_text(tree: dict[str, Any], error: ErrorDetails) -> bool:
     return False
 
 
-def _explain(error: ErrorDetails) -> str:
+def _explain(model: type[BaseModel], error: ErrorDetails) -> str:
     context = error.get("ctx", {})
     match error["type"]:
         case "extra_forbidden":
-            known = _known_keys(error["loc"][:-1])
+            known = _known_keys(model, error["loc"][:-1])
             return "unknown key." + (_suggest(error["loc"][-1], known) or f" The keys here are {', '.join(known)}")
         case "missing":
             return "this key is required"
@@ -148,8 +163,8 @@ def _suggest(given: object, known: list[str]) -> str:
     return f" Did you mean {nearest[0]}?" if nearest else ""
 
 
-def _known_keys(location: Sequence[str | int]) -> list[str]:
-    models: list[type[BaseModel]] = [Spec]
+def _known_keys(root: type[BaseModel], location: Sequence[str | int]) -> list[str]:
+    models = [root]
     for part in location:
         fields = [model.model_fields[str(part)] for model in models if part in model.model_fields]
         tagged = [model for model in models if any(field.default == part for field in model.model_fields.values())]

@@ -1,0 +1,62 @@
+"""The microdata (.asc) and tables (.tab) that an .rda file describes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.formats.argus.metadata import Metadata, read_rda
+from cellsupp_dagster.formats.delimited import read_body
+from cellsupp_dagster.formats.files import as_lines, read_text
+from cellsupp_dagster.formats.sheet import Request, Sheet, choose_columns
+
+
+def read_described(path: Path, rda: Path, request: Request) -> Sheet:
+    """A number that equals one of its variable's missing codes is missing. A missing code stays a code."""
+    metadata = read_rda(rda, request.encoding)
+    names = [variable.name for variable in metadata.variables]
+    positions = choose_columns(rda.name, names, request)
+    data = read_text(path, request.encoding)
+    if "SEPARATOR" in metadata.tags:
+        above = int("NAMESINFRONT" in metadata.tags)
+        sheet = read_body(data, path.name, metadata.argument("SEPARATOR"), names, request, above=above)
+    else:
+        sheet = _fixed_width(data, path.name, metadata, positions)
+    for name, at in positions.items():
+        variable = metadata.variables[at]
+        if variable.is_number and variable.missing:
+            text = pc.utf8_trim_whitespace(sheet.columns[name])
+            sheet.columns[name] = pc.if_else(pc.is_in(text, pa.array(variable.missing, text.type)), None, text)
+    sheet.usual_decimal = "."
+    return sheet
+
+
+def _fixed_width(data: bytes, name: str, metadata: Metadata, positions: dict[str, int]) -> Sheet:
+    lines = as_lines(data)
+    filled = np.flatnonzero(pc.binary_length(pc.ascii_trim_whitespace(lines)).to_numpy())
+    lines = lines.take(filled)
+    sheet = Sheet(name, {}, pd.Index(filled + 1))
+    lengths, sizes = pc.utf8_length(lines).to_numpy(), pc.binary_length(lines).to_numpy()
+    # Writers pad accented text to a number of characters or of bytes. Equal lines tell which.
+    by_bytes = np.ptp(sizes) == 0 < np.ptp(lengths)
+    lengths = sizes if by_bytes else lengths
+    for column, at in positions.items():
+        variable = metadata.variables[at]
+        end = variable.start + variable.width
+        # Editors strip the blanks after left-aligned fields, so only a lone short line at the end is suspect.
+        if lengths[-1] < end and (lengths[:-1] >= end).all() and variable.is_number:
+            raise sheet.error(len(lines) - 1, f"the line ends before {column} does. Is the file truncated?")
+        if by_bytes:
+            try:
+                text = pc.binary_slice(lines.cast(pa.large_binary()), variable.start, end).cast(pa.large_string())
+            except pa.ArrowInvalid:
+                raise InputError(f"{name}: the position of {column} cuts a character in two.") from None
+        else:
+            text = pc.utf8_slice_codeunits(lines, variable.start, end)
+        sheet.columns[column] = pa.chunked_array([text])
+    return sheet

@@ -1,0 +1,1 @@
+"""Getting started and moving in: drafted specs, imported tau-Argus jobs, JJ files and the JSON Schema."""
