@@ -244,7 +244,8 @@ class _Highs:
         if start is not None and self._integer:
             highs.setSolution(len(start), self._all[: len(start)], start)
         status = self._run(deadline)
-        if status == Status.FAILED:
+        if status in (Status.INFEASIBLE, Status.FAILED):  # presolve misjudges bounds near the tolerance
+            highs.setOptionValue("presolve", "off")
             highs.clearSolver()
             status = self._run(deadline)
         if status in (Status.INFEASIBLE, Status.FAILED):

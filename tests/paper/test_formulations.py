@@ -64,6 +64,11 @@ def test_a_heuristic_is_safe_without_any_repair(seed, method):
     assert not failing(problem, METHODS[method](problem, "highs", None).hidden)
 
 
+def test_rooms_near_the_solvers_tolerance_do_not_make_h4_infeasible():
+    problem = random_problem(21, (5, 4), wide=True)
+    assert not failing(problem, METHODS["h4"](problem, "highs", None).hidden)
+
+
 @pytest.mark.parametrize("method", ["h2", "h3"])
 def test_skipping_saves_lps_and_changes_no_pattern(method, monkeypatch):
     problem, calls, cheapest = random_problem(0, (7, 6)), [], models.MovementModel.cheapest

@@ -13,7 +13,7 @@ from cellsupp_dagster.suppression.paper.models import MovementModel, cheapest_co
 from cellsupp_dagster.suppression.paper.system import Requirement, System
 from cellsupp_dagster.suppression.solver import Status, expired
 
-EXACT_SIZE = 1000  # requirements times cells; beyond it the single MIP is the slower way to the optimum
+EXACT_SIZE = 400  # requirements times cells; beyond it the single MIP is the slower way to the optimum
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from cellsupp_dagster.suppression.solver import Model, Solution, cost_unit, expi
 # The paper's T: no cell moves more than T levels. Any T >= 1 is exact for a two-way table with at most one hierarchy.
 # Other tables may need a few, and a published cell could move by T times the integrality tolerance.
 T = 100.0
+LONG = 30
 
 
 class MovementModel:
@@ -74,6 +75,7 @@ def cheapest_cover(
     model = Model(solver)
     x = model.variables(system.size, system.hidden, usable, integer=True)
     model.cost[x.columns] = usable * prices * 1e6 / budget
+    model.require(company >= 0 for company in model.product(_company(system, optional), x))
     for requirement in requirements:
         cell, sign, level = requirement
         fall, rise = (usable * np.minimum(system.room[way] / level, T) for way in (-1, 1))
@@ -91,6 +93,19 @@ def cheapest_cover(
         # The costs that matter were too small to tell apart.
         return cheapest_cover(system, requirements, best, solver, deadline)
     return best, Solution(found.status, bound=max(found.bound, 0.0) * budget / 1e6 * (1 - 1e-7))
+
+
+def _company(system: System, optional: list[int]) -> sp.csr_matrix:
+    """For each optional cell and each of its equations, the other cells less that one.
+
+    A secondary that is alone in an equation cannot move, so no optimum has one.
+    """
+    members = sp.csr_matrix(system.equations != 0, dtype=float)
+    pairs = members[:, optional].tocoo()
+    short = members.getnnz(axis=1)[pairs.row] <= LONG  # the rows grow with the square of an equation's length
+    cells, count = np.array(optional, int)[pairs.col[short]], short.sum()
+    own = sp.csr_matrix((np.ones(count), (np.arange(count), cells)), shape=(count, system.size))
+    return members[pairs.row[short]] - 2 * own
 
 
 def _partners(system: System, requirement: Requirement) -> sp.csr_matrix:
