@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, model_validator
 
 from cellsupp_dagster.spec.base import Section
 from cellsupp_dagster.spec.dimensions import Dimension
@@ -62,6 +62,8 @@ class Spec(Section):
     """What the attacker knows of every cell beforehand."""
     overrides: Path | list[Override | Path] | None = None
     """Decisions about single cells: a file, or a list of overrides and files."""
+    override_margin: NonNegativeFloat = 10.0
+    """The protection level, in percent of its value, of a cell that only an override without levels makes primary."""
     previous: Annotated[
         list[Previous], BeforeValidator(_as_previous, json_schema_input_type=str | Previous | list[str | Previous])
     ] = Field(default_factory=list)
@@ -87,8 +89,12 @@ class Spec(Section):
         for key in foreign:
             if getattr(self, key):
                 raise ValueError(f"{key} does not go with input.kind: {self.input.kind}")
+        if not cells and (self.input.totals != "check" or self.input.tolerance):
+            raise ValueError("input.totals and input.tolerance go with input.kind: cells, as microdata has no totals")
         if cells and self.value is None:
             raise ValueError("input.kind: cells needs value, the column that holds each cell's value")
+        if cells and self.suppression.insiders == "full" and not self.knows_sole_contributors:
+            raise ValueError("suppression.insiders: full needs contributor_count, with input.kind: cells")
         if self.signed and (self.value is None or any(isinstance(rule, SmallCount) for rule in self.rules)):
             raise ValueError("signed does not go with a table of counts")
         if cells and self.contributor_count is None and self.suppression.cost == "contributors":
@@ -136,6 +142,16 @@ class Spec(Section):
         if self.counts is not None:
             return self.counts
         return self.weight is None and (self.value is None or any(isinstance(r, SmallCount) for r in self.rules))
+
+    @property
+    def knows_sole_contributors(self) -> bool:
+        """Whether the input shows which cells have one contributor."""
+        return self.input.kind == "microdata" or bool(self.contributor_count or self.largest or self.whole_units)
+
+    @property
+    def places(self) -> int:
+        """How many of a cell's largest contributions the rules look at."""
+        return max(map(contributors_read, self.rules), default=0)
 
     @property
     def linked_tables(self) -> list[list[str]]:

@@ -1,0 +1,77 @@
+"""Which cells of an earlier release have changed since, and what its hidden cells held."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.problem import Floats, Mask
+from cellsupp_dagster.protection.earlier import EarlierRelease
+from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.equations import equation_matrix
+from cellsupp_dagster.table.sums import NOISE
+
+_SLACK_COST = 1e4  # of leaving an equation unmet, against changing one cell by as much
+_SOLVER_NOISE = 1e-7  # as a share of the largest change
+
+
+def compare(release: EarlierRelease, table: Table, signed: bool) -> tuple[Floats, Mask]:
+    """Each row's value then, and whether today's table has the same cell with the same value."""
+    now = np.append(table.value, np.nan)[release.today]
+    if release.truth is not None:
+        return release.truth.value, equal(release.truth.value, now)
+    hidden = release.hidden
+    unchanged = equal(release.shown, now, release.rounding)
+    start = np.nan_to_num(np.where(hidden | unchanged, now, release.shown))
+    equations = equation_matrix(release.axes)
+    change = _least_change(equations, start, release, signed)
+    revised = (change != 0) | np.isnan(now) | _revised_wholesale(equations, release, unchanged)
+    return start + change, np.where(hidden, ~revised, unchanged)
+
+
+def equal(first: Floats, second: Floats, rounding: float = 0.0) -> Mask:
+    return np.abs(first - second) <= NOISE * np.abs(second) + rounding
+
+
+def _least_change(equations: sp.csr_matrix, start: Floats, release: EarlierRelease, signed: bool) -> Floats:
+    """The smallest change to today's values of the hidden cells that makes the earlier file add up."""
+    hidden, gone = release.hidden, release.today[release.hidden] < 0
+    change = np.zeros(len(start))
+    rows = equations[equations[:, hidden].getnnz(axis=1) > 0]
+    gap = -(rows @ start)
+    gap[np.abs(gap) <= abs(rows) @ (NOISE * np.abs(start) + release.rounding * ~hidden)] = 0.0
+    if not gap.any():
+        return change
+    from scipy.optimize import linprog
+
+    # No cell is taken down to zero itself: there it would have no room, and count as known.
+    least = np.abs(start[start != 0]).min() / 100
+    scale, count, slack = np.abs(gap).max(), int(hidden.sum()), sp.identity(len(gap))
+    bounds = np.tile([0.0, np.inf], (2 * count + 2 * len(gap), 1))
+    if not signed:
+        bounds[:count, 0] = gone * least / scale
+        bounds[count : 2 * count, 1] = np.maximum(start[hidden] - least, 0.0) / scale
+    result = linprog(
+        np.r_[~gone, ~gone, np.full(2 * len(gap), _SLACK_COST)],
+        A_eq=sp.hstack([rows[:, hidden], -rows[:, hidden], slack, -slack]),
+        b_eq=gap / scale,
+        bounds=bounds,
+        method="highs-ds",
+    )
+    if not result.success:
+        raise InputError(f"What was revised since {release.name} cannot be worked out. Add its cells file to previous.")
+    moved = result.x[:count] - result.x[count : 2 * count]
+    change[hidden] = np.where(gone | (np.abs(moved) > _SOLVER_NOISE), moved * scale, 0.0)
+    return change if signed else np.maximum(change, -start)
+
+
+def _revised_wholesale(equations: sp.csr_matrix, release: EarlierRelease, unchanged: Mask) -> Mask:
+    """Where most of the shown finest cells changed, so did each hidden cell that is beside no unchanged one."""
+    telling = ~release.hidden & (release.shown != 0)
+    finest = telling & ~np.any([axis.is_total for axis in release.axes], axis=0)
+    sample = finest if finest.any() else telling
+    if 2 * (sample & ~unchanged).sum() <= sample.sum():
+        return np.zeros(len(unchanged), bool)
+    members = abs(equations)
+    return members.T @ (members @ (telling & unchanged)) == 0

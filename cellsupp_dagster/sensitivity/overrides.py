@@ -1,0 +1,113 @@
+"""The user's decisions about single cells, gathered from the spec and its files."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.formats import read_overrides
+from cellsupp_dagster.problem import Floats, Ints, Mask
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.knowledge import Override
+from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.equations import linked_along
+from cellsupp_dagster.table.hierarchy import describe, positions
+from cellsupp_dagster.table.keys import find
+
+_NUMBERS = ("cost", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Per cell. A number is NaN where no override sets it."""
+
+    publish: Mask
+    hide: Mask
+    safe: Mask
+    unsafe: Mask
+    cost: Floats
+    lower: Floats
+    upper: Floats
+
+
+def gather(table: Table, spec: Spec) -> Decisions:
+    """A cell may have several overrides. Statuses add up unless they conflict, and a later number wins."""
+    status = {name: np.zeros(table.size, bool) for name in ("publish", "hide", "safe", "unsafe")}
+    numbers = {name: np.full(table.size, np.nan) for name in _NUMBERS}
+    for source, rows in _sources(spec):
+        cell = _locate(rows, table, source)
+        for name, marked in status.items():
+            marked[cell[(rows["status"] == name).to_numpy() & (cell >= 0)]] = True
+        for name, column in numbers.items():
+            entries = pd.Series(rows[name].to_numpy(np.float64), cell)[cell >= 0].dropna().groupby(level=0).last()
+            column[entries.index] = entries
+    status["unsafe"] |= (numbers["lower"] > 0) | (numbers["upper"] > 0)
+    for first, second in (("publish", "hide"), ("safe", "unsafe")):
+        if (both := status[first] & status[second]).any():
+            given = " (or a protection level)" if second == "unsafe" else ""
+            raise InputError(f"The overrides give {table.describe(both.argmax())} both {first} and {second}{given}.")
+    decisions = Decisions(**status, **numbers)
+    return _share_among_identical(decisions, table) if spec.overrides else decisions
+
+
+def _sources(spec: Spec) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Frames of overrides, each with the words that go before its row numbers."""
+    totals = {name: dimension.total for name, dimension in spec.dimensions.items()}
+    for inline, run in itertools.groupby(enumerate(spec.override_entries, 1), lambda e: isinstance(e[1], Override)):
+        entries = dict(run)
+        if inline:
+            rows = [
+                totals | e.cell | e.model_dump(exclude={"cell"}) for e in entries.values() if isinstance(e, Override)
+            ]
+            yield "overrides, entry", pd.DataFrame(rows, index=list(entries))
+        for path in entries.values():
+            if isinstance(path, Path):
+                yield f"{path.name}, row", read_overrides(path, spec)
+
+
+def _locate(rows: pd.DataFrame, table: Table, source: str) -> Ints:
+    codes = positions(table.dimensions, rows)
+    if (unknown := np.argwhere(codes.T < 0)).size:
+        at, name = unknown[0, 0], table.dimensions[unknown[0, 1]].name
+        raise InputError(f"{source} {rows.index[at]}: {rows[name].iloc[at]} is no code of {name}.")
+    cell = find(codes, table.codes)
+    levels = rows[["lower", "upper"]].astype(np.float64)
+    suppresses = (rows["status"].isin(["hide", "unsafe"]) | (levels > 0).any(axis=1)).to_numpy()
+    if (empty := suppresses & (cell < 0)).any():
+        at = empty.argmax()
+        raise InputError(
+            f"{source} {rows.index[at]}: {describe(table.dimensions, codes[:, at])} is empty, or in none of the "
+            "tables, and such a cell is never suppressed. Remove the override."
+        )
+    return cell
+
+
+def _share_among_identical(own: Decisions, table: Table) -> Decisions:
+    """A total with one non-empty part is that part. It takes the part's decisions where it has none, and vice versa."""
+    ones = np.ones(table.size)
+    root = linked_along(table.axes, [axis.sum_of_parts(ones) == 1 for axis in table.axes])
+
+    def anywhere(marked: Mask) -> Mask:
+        return np.bincount(root, marked, table.size)[root] > 0
+
+    def largest(level: Floats) -> Floats:
+        shared = np.full(table.size, np.nan)
+        np.fmax.at(shared, root, level)
+        return np.where(np.isnan(level), shared[root], level)
+
+    unsafe = anywhere(own.unsafe) & ~own.safe & (own.unsafe | ~own.publish)
+    return Decisions(
+        publish=own.publish,
+        hide=anywhere(own.hide) & ~own.publish,
+        safe=anywhere(own.safe) & ~unsafe,
+        unsafe=unsafe,
+        cost=own.cost,
+        lower=largest(own.lower),
+        upper=largest(own.upper),
+    )

@@ -1,0 +1,87 @@
+"""Each rule's protection levels, from a summary of the cells' contributors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from cellsupp_dagster.problem import Floats, Mask
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.rules import Dominance, Given, MinContributors, PPercent, Rule, SmallCount
+from cellsupp_dagster.table.contributions import Summary
+
+_NOISE = 1e-12  # a cell that is on a rule's threshold to within this share of itself passes the rule
+
+
+class Levels(NamedTuple):
+    """Where a rule fires, and the levels that it gives there. They are zero elsewhere."""
+
+    fires: Mask
+    lower: Floats
+    upper: Floats
+
+
+def apply(rule: Rule, cells: Summary, extras: Mapping[str, Floats]) -> Levels:
+    match rule:
+        case PPercent():
+            return _concentration(p_percent(rule, cells), cells)
+        case Dominance():
+            return _concentration(dominance(rule, cells), cells)
+        case MinContributors():
+            return min_contributors(rule, cells)
+        case SmallCount():
+            return small_count(rule, cells)
+        case Given():
+            lower, upper = extras[f"level {rule.lower}"], extras[f"level {rule.upper}"]
+            return Levels((lower > 0) | (upper > 0), lower, upper)
+
+
+def p_percent(rule: PPercent, cells: Summary) -> Floats:
+    remainder = cells.magnitude - _with_target(cells, rule.coalition + 1)
+    return rule.p / rule.q * _target(cells, 0) - remainder
+
+
+def dominance(rule: Dominance, cells: Summary) -> Floats:
+    return 100 / rule.k * _with_target(cells, rule.n) - cells.magnitude
+
+
+def min_contributors(rule: MinContributors, cells: Summary) -> Levels:
+    assert cells.contributors is not None
+    fires = (cells.contributors > 0) & (cells.contributors < rule.n * (1 - _NOISE)) & _someone_objects(cells)
+    level = np.where(fires, rule.margin / 100 * cells.magnitude, 0.0)
+    return Levels(fires, level, level)
+
+
+def small_count(rule: SmallCount, cells: Summary) -> Levels:
+    fires = (cells.magnitude > 0) & (cells.magnitude < rule.n * (1 - _NOISE)) & _someone_objects(cells)
+    return Levels(fires, fires.astype(np.float64), np.where(fires, rule.n - cells.magnitude, 0.0))
+
+
+def settle(lower: Floats, upper: Floats, value: Floats, spec: Spec) -> tuple[Floats, Floats]:
+    """Levels as they are enforced: in whole units for counts, and no fall below zero unless the value is signed."""
+    if spec.whole_units:
+        lower, upper = np.ceil(lower * (1 - _NOISE)), np.ceil(upper * (1 - _NOISE))
+    return lower if spec.signed else np.minimum(lower, value), upper
+
+
+def _concentration(level: Floats, cells: Summary) -> Levels:
+    fires = (level > _NOISE * cells.magnitude) & (_target(cells, 0) > 0)
+    level = np.where(fires, level, 0.0)
+    return Levels(fires, level, level)
+
+
+def _target(cells: Summary, place: int) -> Floats:
+    """The size in a place, or that of the largest contributor without a waiver if it is smaller."""
+    size = cells.largest[:, place]
+    return size if cells.unwaived is None else np.clip(cells.unwaived, 0.0, size)
+
+
+def _with_target(cells: Summary, n: int) -> Floats:
+    """The largest sum of n contributors of whom at least one has no waiver."""
+    return cells.largest[:, : n - 1].sum(axis=1) + _target(cells, n - 1)
+
+
+def _someone_objects(cells: Summary) -> Mask | bool:
+    return True if cells.unwaived is None else cells.unwaived >= 0

@@ -1,0 +1,67 @@
+"""Who contributes what to the finest cells, and what the rules need to know of any sum of those."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from cellsupp_dagster.problem import Floats, Ints, Mask
+from cellsupp_dagster.table.keys import Codes
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The contributors of each cell, after summing each contributor within it. Sizes are absolute values."""
+
+    magnitude: Floats  # the sum of the contributors' sizes: the value itself, unless that is signed
+    contributors: Floats | None  # how many, or the sum of their weights; None if the input does not say
+    largest: Floats  # cells x places, largest first
+    unwaived: Floats | None = None  # the largest size without a waiver, or -1 if all consent; None without waivers
+
+
+@dataclass(frozen=True, eq=False)
+class Contributions:
+    """An entry per finest cell and contributor, ordered by both. Contributors are numbered from 0."""
+
+    finest: Codes
+    cell: Ints
+    who: Ints
+    amount: Floats  # unweighted
+    weight: Floats | None = None
+    waived: Mask | None = None
+    rest: Floats | None = None  # per finest cell, the magnitude that no entry accounts for
+
+    @property
+    def weighted(self) -> Floats:
+        return self.amount if self.weight is None else self.amount * self.weight
+
+    def summarize(self, covers: Iterable[sp.csr_matrix], places: int) -> tuple[Summary, Ints]:
+        """For each row of finest cells: its summary, and its sole contributor or NOBODY."""
+        from cellsupp_dagster.table.kernel import summarize
+
+        weight = np.empty(0) if self.weight is None else self.weight
+        waived = np.empty(0, bool) if self.waived is None else self.waived
+        start = np.searchsorted(self.cell, np.arange(self.finest.shape[1] + 1))
+        chunks = []
+        for cover in covers:
+            rows = cover.indptr.astype(np.int64), cover.indices.astype(np.int64)
+            entries = map(_plain, (start, self.who, self._slot, self.amount, weight, waived))
+            magnitude, *others = summarize(*rows, *entries, places)
+            chunks.append((magnitude if self.rest is None else magnitude + cover @ self.rest, *others))
+        magnitude, contributors, largest, unwaived, sole = map(np.concatenate, zip(*chunks, strict=True))
+        return Summary(magnitude, contributors, largest, None if self.waived is None else unwaived), sole
+
+    @cached_property
+    def _slot(self) -> Ints:
+        """A number for each entry's contributor if they are in several finest cells, and so need merging, else -1."""
+        several = np.bincount(self.who) > 1
+        return np.where(several, np.cumsum(several) - 1, -1)[self.who]
+
+
+def _plain(array: np.ndarray) -> np.ndarray:
+    """numba compiles anew for an array that is read-only, as those from Arrow are."""
+    return np.require(array, requirements=["C", "W"])

@@ -1,0 +1,97 @@
+"""The one loop over contributions, compiled."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+
+from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
+
+
+@njit(cache=True)
+def _rank(sizes: Floats, weights: Floats, kept: int, size: float, weight: float, places: int) -> tuple[int, float]:
+    """Insert a contributor among the `kept` largest, and keep only as many as fill the places.
+
+    Returns how many are kept, and the size that another contributor must exceed to join them.
+    """
+    at = kept
+    while at > 0 and sizes[at - 1] < size:
+        sizes[at], weights[at] = sizes[at - 1], weights[at - 1]
+        at -= 1
+    sizes[at], weights[at] = size, weight
+    filled = 0.0
+    for at in range(kept + 1):
+        filled += weights[at]
+        if filled >= places:
+            return at + 1, sizes[at]
+    return kept + 1, 0.0
+
+
+@njit(cache=True)
+def summarize(
+    row_start: Ints,
+    finest: Ints,
+    start: Ints,
+    who: Ints,
+    slot: Ints,
+    amount: Floats,
+    weight: Floats,
+    waived: Mask,
+    places: int,
+) -> tuple[Floats, Floats, Floats, Floats, Ints]:
+    """Magnitude, contributors, largest, unwaived and sole contributor of each row of finest cells.
+
+    `weight` and `waived` are empty where the spec has none. A contributor's weight in a row is the mean of their
+    entries' weights by size, and they have a waiver only if all their entries do.
+    """
+    rows, weighted, waivers = len(row_start) - 1, len(weight) > 0, len(waived) > 0
+    magnitude, contributors, largest = np.zeros(rows), np.zeros(rows), np.zeros((rows, places))
+    unwaived, sole = np.zeros(rows), np.zeros(rows, np.int64)
+    slots, lightest = 0, 1.0
+    for entry in range(len(slot)):
+        slots = max(slots, slot[entry] + 1)
+        if weighted:
+            lightest = min(lightest, weight[entry])
+    sizes, weights = np.zeros(int(places / lightest) + 3), np.zeros(int(places / lightest) + 3)
+    net, gross, mass, least = np.zeros(slots), np.zeros(slots), np.zeros(slots), np.zeros(slots)
+    withheld, seen_in, merged = np.zeros(slots), np.zeros(slots, np.int64), np.zeros(slots, np.int64)
+
+    for row in range(rows):
+        total, count, exposed, people, someone = 0.0, 0.0, -1.0, 0, NOBODY
+        kept, bar, merging = 0, 0.0 if places else np.inf, 0
+        for member in range(row_start[row], row_start[row + 1]):
+            for entry in range(start[finest[member]], start[finest[member] + 1]):
+                size, w, s = abs(amount[entry]), weight[entry] if weighted else 1.0, slot[entry]
+                consents = waivers and waived[entry]
+                someone = entry
+                if s < 0:
+                    total, count, people = total + size * w, count + w, people + 1
+                    exposed = exposed if consents else max(exposed, size)
+                    if size > bar:
+                        kept, bar = _rank(sizes, weights, kept, size, w, places)
+                    continue
+                if seen_in[s] != row + 1:
+                    seen_in[s], merged[merging] = row + 1, s
+                    merging += 1
+                    net[s], gross[s], mass[s], least[s], withheld[s] = 0.0, 0.0, 0.0, w, 0.0
+                net[s] += amount[entry]
+                if weighted:
+                    gross[s], mass[s], least[s] = gross[s] + size, mass[s] + size * w, min(least[s], w)
+                if not consents:
+                    withheld[s] = 1.0
+        for at in range(merging):
+            s = merged[at]
+            size, w = abs(net[s]), max(mass[s] / gross[s], least[s]) if gross[s] > 0 else least[s]
+            total, count, people = total + size * w, count + w, people + 1
+            exposed = max(exposed, size) if withheld[s] else exposed
+            if size > bar:
+                kept, bar = _rank(sizes, weights, kept, size, w, places)
+        magnitude[row], contributors[row], unwaived[row] = total, count, exposed
+        sole[row] = who[someone] if people == 1 else NOBODY
+        filled = 0.0
+        for at in range(kept):
+            end = filled + weights[at]
+            for place in range(int(filled), int(min(end + 1.0, float(places)))):
+                largest[row, place] += sizes[at] * max(min(end, place + 1.0) - max(filled, float(place)), 0.0)
+            filled = end
+    return magnitude, contributors, largest, unwaived, sole
