@@ -43,8 +43,8 @@ def build_problem(table: Table, primaries: Primaries, spec: Spec) -> Problem:
         )
         known = known | history.known[: table.size]
         forced = forced | ((history.hidden[: table.size] | history.revised) & ~known)
-    unknown = (table.value != 0) | forced
-    below, above = (np.where(unknown & ~known, room, 0.0) for room in rooms(table.value, table.extras, spec))
+    unknown = ((table.value != 0) | forced) & ~known
+    below, above = (np.where(unknown, room, 0.0) for room in rooms(table.value, table.extras, spec))
     rollup = _rollup(table, spec)
     problem = Problem(
         equations=table.equations,
@@ -57,7 +57,7 @@ def build_problem(table: Table, primaries: Primaries, spec: Spec) -> Problem:
         lower=primaries.lower,
         upper=primaries.upper,
         unit=float(spec.whole_units),
-        insiders=find_insiders(table, unknown, rollup, spec),
+        insiders=find_insiders(table, primaries.primary, forced, rollup, spec),
         revealed_sums=RevealedSums(table, rollup, spec, below) if rollup and spec.places else None,
     )
     if history is not None:

@@ -70,10 +70,10 @@ def read_earlier(previous: Previous, table: Table, spec: Spec) -> EarlierRelease
         axes=find_axes(dimensions, codes),
         shown=shown,
         today=table.locate(public)[order],
-        rounding=0.5 * 10.0**-places if places is not None and rounded else 0.0,
+        rounding=max(0.5 * 10.0**-places if places is not None and rounded else 0.0, spec.input.tolerance),
         truth=None if cells is None else _truth(cells, str(previous.cells), dimensions, codes, shown, spec),
     )
-    _check_additivity(release, spec)
+    _check_additivity(release)
     return release
 
 
@@ -152,13 +152,13 @@ def _truth(
     )
 
 
-def _check_additivity(release: EarlierRelease, spec: Spec) -> None:
+def _check_additivity(release: EarlierRelease) -> None:
     """A file that does not add up has other hierarchies than it is read with, or lacks the rows that it hid."""
     value = release.shown if release.truth is None else release.truth.value
     equations = additivity.balances(release.axes, value)
     terms = 1 + np.concatenate([axis.sum_of_parts(np.ones(len(value)))[axis.is_total] for axis in release.axes])
     equations["noise"] += terms * release.rounding
-    found = additivity.mismatches(equations.dropna(), spec.input.tolerance)
+    found = additivity.mismatches(equations.dropna())
     if len(found):
         raise InputError(
             f"In {release.name}, {additivity.complaint(release.dimensions, release.codes, found)} "

@@ -20,6 +20,7 @@ from cellsupp_dagster.table.keys import ABSENT, keys
 from cellsupp_dagster.table.rollup import ones
 
 _DRAWS = 3
+_MODESTY = 1 / 16  # of what the earlier files allow: today's cells must be able to follow the move
 _STILL = 1e-5  # a cell that moves less than this in every draw is computable
 
 
@@ -71,7 +72,7 @@ class History:
             scale = np.full(count, unbounded)
             np.minimum.at(scale, component[moving], room[free[moving]] / move[moving])
             # Rounded down to a power of two, so that the last bits of the projection do not show in the pattern.
-            reach = 2.0 ** np.floor(np.log2(scale[component[moving]] * move[moving]) - 1)
+            reach = 2.0 ** np.floor(np.log2(scale[component[moving]] * move[moving] * _MODESTY))
             leeway[free[moving]] = np.maximum(leeway[free[moving]], reach)
         return leeway
 

@@ -17,14 +17,15 @@ from cellsupp_dagster.table.sums import NOISE
 _log = logging.getLogger(__name__)
 
 
-def find_insiders(table: Table, unknown: Mask, rollup: Rollup | None, spec: Spec) -> Insiders | None:
-    """`unknown` marks the cells that are not published zeros. Insiders are numbered by their first cell."""
+def find_insiders(table: Table, primary: Mask, forced: Mask, rollup: Rollup | None, spec: Spec) -> Insiders | None:
+    """The sole contributors, numbered by their first cell. None if there is nobody to keep out."""
     level = spec.suppression.insiders
     if level == "none":
         return None
     if not spec.knows_sole_contributors:
         _log.warning("Sole contributors cannot be told without contributor_count, so only outsiders are kept out")
-    owner = _owners(table, unknown)
+    owner = _owners(table, (table.value != 0) | primary)
+    owner = np.where(forced & (owner == NOBODY), table.sole, owner)
     owned = owner != NOBODY
     if not owned.any():
         return None
@@ -35,12 +36,12 @@ def find_insiders(table: Table, unknown: Mask, rollup: Rollup | None, spec: Spec
     return Insiders(level, owner, shares)
 
 
-def _owners(table: Table, unknown: Mask) -> Ints:
-    """A cell is a contributor's alone if they are its only one, or if the rest of it is published zeros."""
-    owner = np.where(unknown, table.sole, NOBODY)
-    if unknown.all():
+def _owners(table: Table, counted: Mask) -> Ints:
+    """A cell is a contributor's alone if they are its only one, or if the rest of it is zeros that are not primary."""
+    owner = np.where(counted, table.sole, NOBODY)
+    if counted.all():
         return owner
-    parts = [np.flatnonzero(unknown & (axis.above >= 0)) for axis in table.axes]
+    parts = [np.flatnonzero(counted & (axis.above >= 0)) for axis in table.axes]
     nothing_cancels = np.isclose(np.abs(table.value), table.summary.magnitude, NOISE, 0.0)
     while True:
         count = (owner != NOBODY).sum()
@@ -49,7 +50,7 @@ def _owners(table: Table, unknown: Mask) -> Ints:
             least, most = np.full(table.size, np.iinfo(np.int64).max), np.full(table.size, NOBODY)
             np.minimum.at(least, total, owner[part])
             np.maximum.at(most, total, owner[part])
-            owner = np.where((owner == NOBODY) & (least == most) & unknown, most, owner)
+            owner = np.where((owner == NOBODY) & (least == most) & counted, most, owner)
             # In linked tables, what one table shows of a total also holds for its parts in another.
             takes = (owner[part] == NOBODY) & (table.value[part] != 0) & nothing_cancels[total]
             owner[part[takes]] = owner[total[takes]]

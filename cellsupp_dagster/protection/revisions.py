@@ -46,7 +46,8 @@ def _least_change(equations: sp.csr_matrix, start: Floats, release: EarlierRelea
     from scipy.optimize import linprog
 
     # No cell is taken down to zero itself: there it would have no room, and count as known.
-    least = np.abs(start[start != 0]).min() / 100
+    smallest = np.abs(start[start != 0]).min()
+    least = smallest / 1000
     scale, count, slack = np.abs(gap).max(), int(hidden.sum()), sp.identity(len(gap))
     bounds = np.tile([0.0, np.inf], (2 * count + 2 * len(gap), 1))
     if not signed:
@@ -62,7 +63,7 @@ def _least_change(equations: sp.csr_matrix, start: Floats, release: EarlierRelea
     if not result.success:
         raise InputError(f"What was revised since {release.name} cannot be worked out. Add its cells file to previous.")
     moved = result.x[:count] - result.x[count : 2 * count]
-    change[hidden] = np.where(gone | (np.abs(moved) > _SOLVER_NOISE), moved * scale, 0.0)
+    change[hidden] = np.where(gone | (np.abs(moved) > max(_SOLVER_NOISE, smallest / 100 / scale)), moved * scale, 0.0)
     return change if signed else np.maximum(change, -start)
 
 

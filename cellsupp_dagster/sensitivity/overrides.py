@@ -51,7 +51,9 @@ def gather(table: Table, spec: Spec) -> Decisions:
     for first, second in (("publish", "hide"), ("safe", "unsafe")):
         if (both := status[first] & status[second]).any():
             given = " (or a protection level)" if second == "unsafe" else ""
-            raise InputError(f"The overrides give {table.describe(both.argmax())} both {first} and {second}{given}.")
+            raise InputError(
+                f"The overrides give {table.describe(int(both.argmax()))} both {first} and {second}{given}."
+            )
     decisions = Decisions(**status, **numbers)
     return _share_among_identical(decisions, table) if spec.overrides else decisions
 

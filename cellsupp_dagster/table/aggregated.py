@@ -111,7 +111,7 @@ def _place(
         if not (finest & leaf[table].all(axis=0)).any():
             names = ", ".join(dimension.name for dimension, used in zip(dimensions, table, strict=True) if used)
             raise InputError(f"{schemas.source(spec)} has no non-empty cell with a leaf in each of {names}.")
-    return finest, tabled
+    return np.asarray(finest), tabled
 
 
 def _check_totals(
@@ -187,7 +187,7 @@ def _sole_contributors(summary: Summary, axes: Sequence[Axis], spec: Spec) -> In
         alone = (summary.magnitude > 0) & (summary.largest[:, 0] >= summary.magnitude * (1 - NOISE))
     else:
         alone = (summary.magnitude == 1) & spec.whole_units
-    return np.where(alone, linked_along(axes, [alone] * len(axes)), NOBODY)
+    return np.where(alone, linked_along(axes, [alone] * len(axes), among=alone), NOBODY)
 
 
 def _contributions(finest: Codes, magnitude: Floats, sizes: Floats, owner: Ints, anonymous: int = 0) -> Contributions:

@@ -37,7 +37,8 @@ def _dimension(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Dimension, ND
         for path in options.files
     }
     own = text[columns[-1]]
-    for levels in options.level_lists or ([] if hierarchies else [columns]):
+    # Beside a hierarchy file, a single level only names the column.
+    for levels in [] if hierarchies and len(columns) == 1 else options.level_lists or [columns]:
         paths = [_path(codes, options.total, spec.input.kind) for codes in zip(*(text[c] for c in levels), strict=True)]
         source = f"{schemas.source(spec)}, {'column' if len(levels) == 1 else 'columns'} {', '.join(levels)}"
         hierarchies[source] = [(code, parent) for path in sorted(paths) for parent, code in itertools.pairwise(path)]

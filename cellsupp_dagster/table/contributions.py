@@ -43,14 +43,14 @@ class Contributions:
         """For each row of finest cells: its summary, and its sole contributor or NOBODY."""
         from cellsupp_dagster.table.kernel import summarize
 
-        weight = np.empty(0) if self.weight is None else self.weight
-        waived = np.empty(0, bool) if self.waived is None else self.waived
+        who, amount = _plain(self.who), _plain(self.amount)
+        weight = np.empty(0) if self.weight is None else _plain(self.weight)
+        waived = np.empty(0, bool) if self.waived is None else _plain(self.waived)
         start = np.searchsorted(self.cell, np.arange(self.finest.shape[1] + 1))
         chunks = []
         for cover in covers:
-            rows = cover.indptr.astype(np.int64), cover.indices.astype(np.int64)
-            entries = map(_plain, (start, self.who, self._slot, self.amount, weight, waived))
-            magnitude, *others = summarize(*rows, *entries, places)
+            row_start, finest = cover.indptr.astype(np.int64), cover.indices.astype(np.int64)
+            magnitude, *others = summarize(row_start, finest, start, who, self._slot, amount, weight, waived, places)
             chunks.append((magnitude if self.rest is None else magnitude + cover @ self.rest, *others))
         magnitude, contributors, largest, unwaived, sole = map(np.concatenate, zip(*chunks, strict=True))
         return Summary(magnitude, contributors, largest, None if self.waived is None else unwaived), sole

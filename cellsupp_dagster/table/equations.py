@@ -64,8 +64,9 @@ def connected(size: int, first: Ints, second: Ints) -> Ints:
     return root
 
 
-def linked_along(axes: Sequence[Axis], linking: Sequence[Mask]) -> Ints:
-    """`connected`, where each axis has a mask of the totals that are linked to their parts."""
-    parts = [np.flatnonzero(np.append(mask, False)[axis.above]) for axis, mask in zip(axes, linking, strict=True)]
+def linked_along(axes: Sequence[Axis], linking: Sequence[Mask], among: Mask | bool = True) -> Ints:
+    """`connected`, where each axis has a mask of the totals that are linked to those of their parts in `among`."""
+    pairs = zip(axes, linking, strict=True)
+    parts = [np.flatnonzero(np.append(mask, False)[axis.above] & among) for axis, mask in pairs]
     totals = [axis.above[found] for axis, found in zip(axes, parts, strict=True)]
     return connected(len(axes[0].above), np.concatenate(parts), np.concatenate(totals))

@@ -117,7 +117,7 @@ def from_json(text: str | bytes) -> tuple[Dimension, ...]:
 
 
 def _ancestors(parent: NDArray[np.int32]) -> sp.csr_matrix:
-    code = above = np.arange(len(parent))
+    code = above = np.arange(len(parent), dtype=np.int32)
     rows, columns = [], []
     while len(code):
         rows.append(code)

@@ -25,7 +25,7 @@ def tabulate(rows: pd.DataFrame, dimensions: tuple[Dimension, ...], codes: Codes
     """Sum the records into the finest cells, and those into the totals."""
     finest, cell = distinct(codes)
     rollup = Rollup.of(dimensions, widest_tables(list(spec.dimensions), spec.linked_tables), finest)
-    amount = rows[spec.value].to_numpy(np.float64) if spec.value else np.ones(len(rows))
+    amount = rows[spec.value].to_numpy(np.float64) + 0.0 if spec.value else np.ones(len(rows))
     weight = rows[spec.weight].to_numpy(np.float64) if spec.weight else None
     waived = _waivers(rows, spec.waiver, spec) if spec.waiver else None
 
@@ -39,7 +39,7 @@ def tabulate(rows: pd.DataFrame, dimensions: tuple[Dimension, ...], codes: Codes
     for name, bound in schemas.known_bounds(rows, spec).items():
         extras[name] = weighted_sum(bound)
 
-    who = _contributors(rows, spec, [column for column in (waived, weight, amount) if column is not None])
+    who = _contributors(rows, spec, cell, [waived, weight, amount])
     contributions = _merge(Contributions(finest, cell, who, amount, weight, waived))
     summary, sole = contributions.summarize(rollup.covers(), spec.places)
     return Table(
@@ -62,16 +62,12 @@ def _waivers(rows: pd.DataFrame, column: str, spec: Spec) -> Mask:
     return np.isin(words, _YES)[entries.codes]
 
 
-def _contributors(rows: pd.DataFrame, spec: Spec, numbers: list[np.ndarray]) -> Ints:
+def _contributors(rows: pd.DataFrame, spec: Spec, cell: Ints, facts: list[np.ndarray | None]) -> Ints:
     """A number for each record's contributor, or their holding, which does not depend on the order of the rows."""
     holding = _ranks(rows[spec.holding]) if spec.holding else None
     if holding is not None and holding.min() >= 0:
         return holding
-    if spec.contributor:
-        who = _ranks(rows[spec.contributor])
-    else:
-        who = np.empty(len(rows), np.int64)
-        who[np.argsort(numbers[0]) if len(numbers) == 1 else np.lexsort(numbers)] = np.arange(len(rows))[::-1]
+    who = _ranks(rows[spec.contributor]) if spec.contributor else _anonymous(cell, [holding, *facts])
     if holding is None:
         return who
     # A blank holding means that the contributor stands alone, unless another of their records names one.
@@ -79,6 +75,14 @@ def _contributors(rows: pd.DataFrame, spec: Spec, numbers: list[np.ndarray]) -> 
     np.maximum.at(named, who, holding)
     holding = np.where(holding >= 0, holding, named[who])
     return np.where(holding >= 0, holding, holding.max() + 1 + who)
+
+
+def _anonymous(cell: Ints, facts: list[np.ndarray | None]) -> Ints:
+    """Number the records by cell, and within it by what else is known of them, the last fact first and descending."""
+    known = [fact for fact in facts if fact is not None]
+    rank = np.empty(len(cell), np.int64)
+    rank[np.argsort(known[0]) if len(known) == 1 else np.lexsort(known)] = np.arange(len(cell))[::-1]
+    return group(cell * len(cell) + rank)[1]
 
 
 def _ranks(identifiers: pd.Series) -> Ints:

@@ -114,8 +114,8 @@ def _cross(dimensions: Sequence[Dimension], table: Mask, finest: Codes) -> tuple
     members = np.flatnonzero((finest[table] > 0).all(axis=0))
     codes, cell = distinct(finest.take(members, axis=1) * table[:, None])
     steps = [ones(cell, members, (codes.shape[1], finest.shape[1]))]
-    _check_size(_estimate(dimensions, codes) / 2)
-    for number in np.flatnonzero(table):
+    _check_size(_estimate(dimensions, codes) * 0.9)
+    for number in np.flatnonzero(table).tolist():
         above = dimensions[number].ancestors[codes[number]]
         part = np.repeat(np.arange(codes.shape[1]), np.diff(above.indptr))
         raised = codes.take(part, axis=1)
@@ -143,8 +143,8 @@ def _estimate(dimensions: Sequence[Dimension], codes: Codes) -> float:
                 above[deeper] = parent[above[deeper]]
             row[:] = above[at]
         counts.append(distinct(raised)[0].shape[1])
-    # The median, since the few finest combinations hold most of a dense table's cells and would sway a mean.
-    return float(np.median(counts)) * math.prod(depths)
+    # The few finest combinations hold most of a dense table's cells, and one of them in the sample sways the mean.
+    return float(min(np.mean(counts), np.median(counts))) * math.prod(depths)
 
 
 def _check_size(cells: float) -> None:
