@@ -88,7 +88,7 @@ def suppression_pattern(
     require_current(spec, table, primaries)
     earlier = location.releases(spec.name) if location and _protects_earlier(spec, location) else {}
     problem = build_problem(table.data, primaries.data, with_earlier(spec, earlier))
-    with explaining_failure(namer(with_earlier(spec, earlier), table, primaries)):
+    with _explaining_failure(with_earlier(spec, earlier), table, primaries):
         pattern = suppress(problem, spec.suppression)
     figures = pattern_figures(problem, primaries.data.primary, pattern, spec.suppression)
     figures["objective_before_cleanup"] = figures["objective"]
@@ -105,7 +105,7 @@ def cleaned_pattern(
     require_current(spec, table, primaries, chosen)
     settings = chosen.data.settings.model_copy(update={"cleanup": spec.suppression.cleanup})
     problem = _problem(spec, table, primaries, chosen.data)
-    with explaining_failure(namer(with_earlier(spec, chosen.data.earlier), table, primaries)):
+    with _explaining_failure(with_earlier(spec, chosen.data.earlier), table, primaries):
         pattern = clean(problem, chosen.data.pattern, settings)
     figures = chosen.figures | pattern_figures(problem, primaries.data.primary, pattern, settings)
     solution = Solution(pattern, settings, chosen.data.earlier, problem)
@@ -207,24 +207,32 @@ def namer(spec: Spec, table: Step[Table], primaries: Step[Primaries]) -> Namer:
 
 
 @contextmanager
-def explaining_failure(name: Namer) -> Iterator[None]:
+def _explaining_failure(spec: Spec, table: Step[Table], primaries: Step[Primaries]) -> Iterator[None]:
     """Turn the search's `Unprotectable` into an error that names the primary and the cells in its way."""
     try:
         yield
     except Unprotectable as failure:
-        blockers = [int(cell) for cell in failure.blockers]
-        message = f"{name(failure.cell)} cannot be protected{' against a sole contributor' * failure.against_insider}."
-        if not blockers:
-            raise ProtectionError(
-                f"{message} Even with every cell suppressed, the attacker knows enough beforehand. "
-                "Lower its protection levels, widen the bounds, or merge it with another cell."
-            ) from None
-        raise ProtectionError(
-            f"{message} These cells are in the way, since they must be published or are public already:\n"
-            f"{checks.listing(map(name, blockers), len(blockers))}\n"
-            "Allow one of them to be suppressed, or lower the protection levels.",
-            details={"blockers.csv": pd.DataFrame({"cell": [*map(name, blockers)]})} if len(blockers) > 10 else None,
-        ) from None
+        name, marks = namer(spec, table, primaries), primaries.data
+        blockers = [name(cell) for cell in failure.blockers.tolist()]
+        subject = name(failure.cell)
+        if failure.cell < table.data.size and not marks.primary[failure.cell]:
+            subject += ", which an earlier release hid,"
+        lines = [f"{subject} cannot be protected{' against a sole contributor' * failure.against_insider}."]
+        if blockers:
+            lines[0] += " These cells are in the way, since they must be published or are public already:"
+            lines.append(checks.listing(blockers, len(blockers)))
+        else:
+            lines[0] += " Even with every cell suppressed, the attacker knows enough."
+        if spec.previous:
+            lines.append(
+                "What the earlier releases showed cannot be taken back. Give `cells` for each, if you have not."
+            )
+        if marks.must_publish.any():
+            lines.append("Allow a must-publish cell to be suppressed, or lower the protection levels.")
+        elif not spec.previous:
+            lines.append("Lower the protection levels, widen any bounds, or merge the cell with another.")
+        details = {"blockers.csv": pd.DataFrame({"cell": blockers})} if len(blockers) > checks.LISTED else None
+        raise ProtectionError("\n".join(lines), details=details) from None
 
 
 def _protects_earlier(spec: Spec, location: Location) -> bool:

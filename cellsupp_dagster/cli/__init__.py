@@ -104,6 +104,8 @@ def _parser() -> argparse.ArgumentParser:
     init = command(commands, "init", "onboarding:init", "draft a spec from a data file")
     init.add_argument("data", metavar="DATA", type=Path)
     init.add_argument("--out", metavar="SPEC", type=Path, help="write the draft there instead of printing it")
+    init.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    init.add_argument("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
 
     job = command(commands, "import", "onboarding:import_job", "turn a tau-Argus batch file into a spec")
     job.add_argument("job", metavar="JOB.arb", type=Path)

@@ -12,13 +12,13 @@ from cellsupp_dagster.spec import load_spec
 def init(arguments: Namespace) -> None:
     from cellsupp_dagster.onboarding.draft import draft_spec
 
-    out = arguments.out
+    out, options = arguments.out, {"sheet": arguments.sheet, "encoding": arguments.encoding}
     if out is None:
-        print(draft_spec(arguments.data, Path.cwd()), end="")
+        print(draft_spec(arguments.data, Path.cwd(), **options), end="")
         return
     if out.exists():
         raise SpecError(f"{out} exists already. Choose another name, or remove it.")
-    out.write_text(draft_spec(arguments.data, out.absolute().parent), encoding="utf-8")
+    out.write_text(draft_spec(arguments.data, out.absolute().parent, **options), encoding="utf-8")
     print(f"Wrote {out}. Read it through, then: cellsupp run {out} --out releases")
 
 
@@ -29,7 +29,7 @@ def import_job(arguments: Namespace) -> None:
     for file in dict.fromkeys([imported.spec, *imported.files]):
         print(f"Wrote {file}")
     if imported.skipped:
-        print("Not carried over:", *imported.skipped, sep="\n  ")
+        print("Dropped or changed:", *imported.skipped, sep="\n  ")
 
 
 def schema(arguments: Namespace) -> None:

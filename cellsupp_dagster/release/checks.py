@@ -21,6 +21,8 @@ from cellsupp_dagster.table import Table
 
 Namer = Callable[[int], str]
 
+LISTED = 10  # cells that a message names
+
 
 @dataclass(frozen=True)
 class Check:
@@ -34,7 +36,7 @@ class Check:
             raise error(f"The {self.name} check failed, so nothing is published.\n{self.message}")
 
 
-def listing(lines: Iterable[str], count: int, shown: int = 10) -> str:
+def listing(lines: Iterable[str], count: int, shown: int = LISTED) -> str:
     """The first few of `count` lines, indented."""
     rest = [f"and {count - shown:,} more"] if count > shown else []
     return "\n".join(f"  {line}" for line in [*islice(lines, shown), *rest])

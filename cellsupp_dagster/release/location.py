@@ -22,6 +22,7 @@ from cellsupp_dagster.release.folders import Commit, Folder
 log = logging.getLogger(__name__)
 
 EXTRAS = ("csv", "xlsx")  # the public files that may stand beside the Parquet file
+_FINDINGS = ("additivity.csv", "blockers.csv", "error.txt")  # those of an earlier run are out of date after a release
 _JOURNAL = "journal.json"
 _PUBLISHED, _CELLS, _RECORD = "published.parquet", "cells.parquet", "run.json"
 
@@ -108,6 +109,8 @@ class Location:
                     if self._recover(name) and isinstance(error, OSError):
                         return
                 raise
+            for suffix in set(_FINDINGS) - set(files.confidential):
+                self.confidential.remove(f"{name}.{suffix}")
 
     def _archive(self, name: str) -> Folder:
         return self.confidential / f"{name}.releases"
@@ -176,8 +179,10 @@ class Location:
             journal = versions.parse(pending.read(_JOURNAL), pending.label(_JOURNAL))
             current = self._current(name)
             committed = current is not None and journal["release"].startswith(_public_id(current))
+            self._sweep(name)
             source = pending / ("public" if committed else "replaced")
-            commits = [self.public.stage_from(source, file) for file in source.names()]
+            due = [file for file in source.names() if committed or not self.public.exists(file)]
+            commits = [self.public.stage_from(source, file) for file in due]
             if committed:
                 commits += self._stage_confidential(name, journal["release"])
                 for file in journal["retired"]:
@@ -190,11 +195,13 @@ class Location:
             self._discard(name)
         return committed
 
-    def _discard(self, name: str) -> None:
-        pending = self._pending(name)
+    def _sweep(self, name: str) -> None:
         self.public.sweep([f"{name}.{suffix}" for suffix in ("parquet", *EXTRAS)])
-        self.confidential.sweep((pending / "confidential").names())
-        pending.remove(_JOURNAL)
+        self.confidential.sweep((self._pending(name) / "confidential").names())
+
+    def _discard(self, name: str) -> None:
+        self._sweep(name)
+        self._pending(name).remove(_JOURNAL)
         self.confidential.remove(f"{name}.pending")
 
 

@@ -16,6 +16,7 @@ from cellsupp_dagster.release.versions import FORMAT_VERSION
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.hierarchy import to_json
 
 STATUSES = ("safe", "primary", "secondary")
 FIXED = ("", "publish", "hide", "earlier_release")
@@ -95,7 +96,8 @@ def cells_file(spec: Spec, outcome: Outcome) -> bytes:
             primaries.declared_safe,
         )
     columns = beside({**_codes(table), spec.value_name: table.value}, facts)
-    return _parquet(pa.table(columns), {"cellsupp.format_version": str(FORMAT_VERSION)})
+    footer = {"cellsupp.format_version": str(FORMAT_VERSION), "cellsupp.hierarchies": to_json(table.dimensions)}
+    return _parquet(pa.table(columns), footer)
 
 
 def beside(theirs: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,56 @@
+"""Files written by earlier versions, which every later one must open. Add a folder for a new version; edit none."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from cellsupp_dagster import InputError, pipeline
+from cellsupp_dagster.audit import verify
+from cellsupp_dagster.cli import main
+from cellsupp_dagster.protection import build_problem
+from cellsupp_dagster.release import store, versions
+from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.spec import load_spec
+from tests.support.releases import OBJECTIVE, PATTERN, PLANTED, hidden_cells
+
+FROZEN = Path(__file__).parent / "frozen"
+
+
+@pytest.fixture(params=range(1, versions.FORMAT_VERSION + 1))
+def sample(request, tmp_path):
+    return shutil.copytree(FROZEN / f"v{request.param}", tmp_path / "sample")
+
+
+def test_stored_steps_still_open_and_prove_their_pattern(sample):
+    steps = {folder.name: store.load(folder) for folder in (sample / "steps").iterdir()}
+    assert steps["raw"].data["sales"].iloc[0] == PLANTED
+    table, pattern = steps["table"].data, steps["pattern"].data.pattern
+    problem = build_problem(table, steps["primaries"].data, load_spec(sample / "sales.yaml"))
+    assert verify(problem, pattern.hidden, pattern.witnesses).safe
+    assert problem.objective(pattern.hidden) == OBJECTIVE
+    assert hidden_cells(steps["release"].data.public) == PATTERN
+
+
+def test_a_kept_release_is_still_protected_and_explained(sample, capsys):
+    assert main(["explain", str(sample / "sales.yaml"), str(sample / "done"), "activity=B", "size=large"]) == 0
+    assert "is a secondary" in capsys.readouterr().out
+    dear = "overrides=[{cell: {activity: B, size: medium}, cost: 1000000000000}]"
+    spec = load_spec(sample / "sales.yaml", ["outputs.republish=protect", dear])
+    assert hidden_cells(pipeline.run(spec, Location.of(sample / "done")).data.public) == PATTERN
+
+
+def test_an_interrupted_publication_is_still_completed(sample):
+    location = Location.of(sample / "interrupted")
+    assert len(location.releases("sales")) == 1
+    record = versions.parse(location.confidential.read("sales.run.json"), "the record")
+    assert record["objective"] == OBJECTIVE
+    assert load_spec(record["spec"]).name == "sales"
+
+
+def test_a_step_of_an_unknown_version_is_refused(sample):
+    manifest = sample / "steps" / "pattern" / store.MANIFEST
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
+    with pytest.raises(InputError, match="format version 99"):
+        store.load(manifest.parent)
