@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import logging
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,7 +20,9 @@ _EXITS = "exit status: 0 published or safe, 1 cannot be protected or unsafe, 2 b
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
+    """Run a command, and return its exit status. Without `argv`, the process is taken to exist for it alone."""
+    if argv is None:
+        _tune_process()
     arguments = _parser().parse_args(argv)
     module, function = arguments.handler.split(":")
     try:
@@ -29,6 +34,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("cellsupp: interrupted.", file=sys.stderr)
         return 130
+
+
+def _tune_process() -> None:
+    """On a small table, most of a run is the loading and unloading of libraries."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no step uses dense algebra
+    gc.set_threshold(1_000_000)  # imports make many objects and next to no garbage
+    atexit.register(gc.freeze)  # spares the interpreter's last collections
 
 
 @contextmanager

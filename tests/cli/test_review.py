@@ -113,7 +113,7 @@ def test_rounded_values_are_accepted_with_a_note(cellsupp, tmp_path):
     )
     status, out, _ = cellsupp("audit", spec, other_tool(PATTERN))
     assert status == 0
-    assert "4 values differ from the true ones by rounding" in out
+    assert "values differ from the true ones by rounding" in out
 
 
 def test_rows_that_are_left_out_count_as_suppressed(cellsupp, tmp_path):

@@ -41,7 +41,7 @@ def test_no_value_reaches_the_terminal_or_a_public_file(cellsupp, tmp_path):
     _, out, err = cellsupp("run", write_spec(tmp_path, outputs={"csv": True, "excel": True}), "--out", "out")
     assert_no_value_in(out + err)
     public = tmp_path / "out" / "public"
-    tables = [pd.read_parquet(public / "sales.parquet"), pd.read_excel(public / "sales.xlsx")]
+    tables = [pd.read_parquet(public / "sales.parquet"), pd.read_excel(public / "sales.xlsx", engine="openpyxl")]
     assert_no_value_in("".join(table.to_csv() for table in tables) + (public / "sales.csv").read_text())
     assert pd.Series([PLANTED], dtype=float).to_numpy().tobytes() not in (public / "sales.parquet").read_bytes()
     assert str(PLANTED) in pd.read_parquet("out/confidential/sales.cells.parquet").to_csv()

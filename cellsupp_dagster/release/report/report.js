@@ -38,6 +38,7 @@ const number = (x) => (x === Infinity ? "unbounded" : (Math.abs(x) < 1 ? tiny : 
 const percent = (share) => `${(100 * (share || 0)).toFixed(1)} %`;
 const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 const codeOf = (cell, d) => dimensions[d].codes[codes[d][cell]];
+const kind = ({ depth }, code) => (depth[code + 1] > depth[code] ? "total" : "leaf"); // codes come depth first
 
 // The first `texts` columns hold text, and the rest numbers.
 function fill(table, texts, head, rows) {
@@ -177,9 +178,11 @@ function showCrosstab() {
       Object.assign(place, { className: STATUS[state[cell]], textContent: number(value[cell]), tabIndex: 0 });
       place.dataset.cell = cell;
     }
-    const heads = across.map((column) => element("th", {}, dimensions[view.across]?.codes[column] ?? facts.valueName));
+    const columns = dimensions[view.across] || { codes: [facts.valueName], depth: [0] };
+    const heads = across.map((column) => element("th", { className: kind(columns, column) }, columns.codes[column]));
     const lines = down.map((row) => element("tr", {},
-      element("th", { style: `padding-left: ${10 + 14 * rows.depth[row]}px` }, rows.codes[row]), ...places.get(row).values()));
+      element("th", { className: kind(rows, row), style: `padding-left: ${10 + 14 * rows.depth[row]}px` }, rows.codes[row]),
+      ...places.get(row).values()));
     if (!lines.length) lines.push(element("tr", {}, element("td", { className: "text" }, "The release has no cell in this slice.")));
     byId("grid").replaceChildren(
       element("thead", {}, element("tr", {}, element("th", { className: "text" }, rows.name), ...heads)), element("tbody", {}, ...lines));
