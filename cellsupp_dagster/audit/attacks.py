@@ -63,7 +63,7 @@ def attack(problem: Problem, hidden: Mask, hints: sp.csr_matrix | None = None, i
 
     failures = Failures.of(*case.open_to_outsiders(outsider.reach), *broken)
     ends = outsider.reach[:, failures.cell]
-    for at in np.flatnonzero(failures.insider != NOBODY):
+    for at in np.flatnonzero(failures.insider != NOBODY).tolist():
         ends[:, at] = broken[int(failures.cell[at]), int(failures.fault[at]), int(failures.insider[at])]
     verdict = case.verdict(outsider.reach, failures)
     return Attack(**vars(verdict), exact=exact[: case.size], failure_below=ends[FALL], failure_above=ends[RISE])

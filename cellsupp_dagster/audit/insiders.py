@@ -99,7 +99,7 @@ def _unanswered(
     count: int,
 ) -> Ints:
     """Flat (cell, fault, insider) triples. `moves` holds the witnesses by cell; a need of NaN asks for nothing."""
-    found = [np.int64(0) for _ in range(0)]
+    found = [0][:0]  # empty, with a type that the compiler can see
     cap = np.full(count, np.inf)
     for cell in range(len(owner)):
         for fault in (LOWER, UPPER, COMPUTABLE):

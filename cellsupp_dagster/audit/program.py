@@ -16,6 +16,13 @@ KEEP = 600  # a larger window is dropped before the next question
 BATCH = 60  # at least this many wanted cells may join the window in one round
 SWING = 1e4  # no cell moves more than this many times the goal, which keeps rounding errors small
 NOISE = 1e-9
+OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_strategy": 4,  # primal: moving nothing is always feasible
+    "primal_feasibility_tolerance": 1e-10,
+}
 
 
 def gather(matrix: Packed, lines: Ints) -> tuple[Ints, Ints, Floats]:
@@ -42,8 +49,7 @@ class Program:
         self._cell_at, self._row_at = np.full(size, -1), np.full(equations.shape[0], -1)
         self._cells = self._equations = np.empty(0, np.int64)
         self._highs = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "simplex_scale_strategy": 0, "simplex_strategy": 4}
-        for name, value in (options | {"primal_feasibility_tolerance": 1e-10}).items():
+        for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
 
     def push(self, cell: int, way: int, goal: float, room: Floats, cold: bool = False) -> tuple[Ints, Floats, float]:
@@ -127,4 +133,4 @@ class Program:
         cells, at = np.unique(np.append(cells, cell), return_inverse=True)
         gain = np.bincount(at, np.append(terms * np.repeat(duals[binding], lengths), 2 * way - 1))
         real = np.abs(gain) > 100 * NOISE
-        return cells[real], gain[real]
+        return cells[real], gain[real].astype(np.float64)

@@ -59,7 +59,7 @@ class Case:
             raise ProtectionError("The witnesses do not belong to this table. Compute the pattern again.")
         copy = sp.csr_matrix((copy.data.astype(np.float64), copy.indices, copy.indptr), shape=copy.shape)
         copy.sum_duplicates()
-        copy.data[~self.room.any(axis=0)[copy.indices]] = 0.0
+        copy.data[(self.room[FALL] + self.room[RISE] == 0)[copy.indices]] = 0.0
         copy.eliminate_zeros()
         if self.sums is not None:
             copy = sp.hstack([copy, copy @ self.sums.parts.T], format="csr")

@@ -177,7 +177,7 @@ def solve_cover(
 ) -> Solution:
     """Minimise cost.x with matrix x >= demand and 0 <= x <= 1. A feasible `start` is returned unless it is beaten."""
     matrix, count = sp.csr_matrix(matrix, dtype=float), len(cost)
-    start = None if start is None else np.asarray(start, dtype=float)
+    hint = None if start is None else np.asarray(start, dtype=np.float64)
     if (demand[matrix.getnnz(axis=1) == 0] > 0).any():
         return Solution(Status.INFEASIBLE, bound=np.inf)
     if matrix.nnz == 0:
@@ -185,7 +185,7 @@ def solve_cover(
     unit = cost_unit(cost)
     if check_solver(solver) == HIGHS:
         highs = _Highs(matrix, demand, np.full(len(demand), np.inf), np.full(count, integer))
-        found = highs.solve(cost / unit, np.zeros(count), np.ones(count), deadline, start)
+        found = highs.solve(cost / unit, np.zeros(count), np.ones(count), deadline, hint)
     else:
         model, used = Model(solver), matrix.getnnz(axis=1) > 0
         x = model.variables(count, upper=1, integer=integer)
@@ -195,8 +195,8 @@ def solve_cover(
         model.cost[:] = cost / unit
         found = model.solve(deadline)
     best = found.x if found.x is None or not integer else np.round(found.x)
-    if start is not None and (matrix @ start >= demand - 1e-9).all() and (best is None or cost @ start < cost @ best):
-        best = start
+    if hint is not None and (matrix @ hint >= demand - 1e-9).all() and (best is None or cost @ hint < cost @ best):
+        best = hint
     return Solution(found.status, best, found.bound * unit)
 
 
