@@ -1,0 +1,140 @@
+"""The six assets. Each is one call of the pipeline."""
+
+import json
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+from pydantic import Field
+
+from cellsupp_dagster import pipeline
+from cellsupp_dagster.errors import InputError, SpecError
+from cellsupp_dagster.orchestration import metadata
+from cellsupp_dagster.orchestration.boundary import partition_of, running
+from cellsupp_dagster.orchestration.checks import additivity_spec, check_result, inputs
+from cellsupp_dagster.orchestration.staleness import require_latest
+from cellsupp_dagster.orchestration.target import Target
+from cellsupp_dagster.release.checks import Check
+from cellsupp_dagster.release.steps import Step, digest, spec_hash
+from cellsupp_dagster.spec import Spec
+
+Made = dg.MaterializeResult[Step]
+
+_RAW_TABLE = "The input's records or cells, versioned by their content and the spec. Confidential."
+
+
+class SearchConfig(dg.Config):
+    """Changes the spec's `suppression` section for one run."""
+
+    method: str | None = Field(None, description="auto, exact, h1, h2, h3 or h4.")
+    solver: str | None = Field(None, description="highs, or any other solver that PuLP knows.")
+    effort: str | None = Field(None, description="standard, or best, which goes with the method auto.")
+    time_limit: float | None = Field(None, description="Seconds for the search, and again for the cleanup.")
+
+    def settings(self) -> list[str]:
+        return [f"suppression.{key}={json.dumps(value)}" for key, value in self.model_dump(exclude_none=True).items()]
+
+
+def build_assets(target: Target, spec: Spec, **options: Any) -> list[dg.AssetsDefinition]:
+    """`spec` is for what is shown before any run. `options` are passed to every `dagster.asset`."""
+
+    def asset(step: str, *sources: str, **more: Any) -> Any:
+        return dg.asset(
+            key=target.key(step),
+            io_manager_key=target.named("io_manager"),
+            partitions_def=target.partitions_def,
+            metadata=metadata.schema_and_lineage(target, spec, step),
+            code_version=_code_version(spec, step),
+            kinds={"parquet"},
+            **{"ins": inputs(target, *sources), **options, **more},
+        )
+
+    def output(step: str, spec: Spec, result: Step, **more: Any) -> Made:
+        shown = metadata.figures(step, result) | metadata.schema_and_lineage(target, spec, step) | more
+        return dg.MaterializeResult(value=result, metadata=shown, data_version=dg.DataVersion(result.version))
+
+    def partition(context: dg.AssetExecutionContext) -> str | None:
+        return partition_of(context) if target.partitions_def else None
+
+    def from_file(context: dg.AssetExecutionContext) -> Made:
+        with running(target, context) as (spec, _):
+            return output("raw_table", spec, target.read(spec, partition(context)))
+
+    def from_upstream(context: dg.AssetExecutionContext, rows: pd.DataFrame) -> Made:
+        with running(target, context) as (spec, _):
+            if target.partitions_def and not target.partition_column and not _is_partitioned(context, "rows"):
+                raise SpecError(f"The upstream asset of {target.name} has no partitions. Give partition_column.")
+            return output("raw_table", spec, target.read(spec, partition(context), rows))
+
+    if target.upstream is None:
+        raw_table = asset("raw_table", description=_RAW_TABLE)(from_file)
+    else:
+        raw_table = asset("raw_table", description=_RAW_TABLE, ins={"rows": dg.AssetIn(target.upstream)})(from_upstream)
+
+    @asset("validated_table", "raw_table", check_specs=[additivity_spec(target)], dagster_type=Step)
+    def validated_table(context: dg.AssetExecutionContext, raw_table: Step) -> Iterator[Any]:
+        """Every non-empty cell, totals included, and the equations that tie them together. Confidential."""
+        mismatches = 0
+        try:
+            with running(target, context) as (spec, _):
+                try:
+                    table = pipeline.validated_table(spec, raw_table)
+                except InputError as error:
+                    mismatches = len(error.details.get("additivity.csv", ()))
+                    raise
+                additivity = pipeline.check_additivity(table)
+        except dg.Failure as failure:
+            if mismatches:
+                yield check_result(Check("additivity", False, str(failure.description), {"mismatches": mismatches}))
+            raise
+        yield output("validated_table", spec, table)
+        yield check_result(additivity)
+
+    @asset("primary_cells", "validated_table")
+    def primary_cells(context: dg.AssetExecutionContext, validated_table: Step) -> Made:
+        """The cells that the rules find sensitive, with their lower and upper protection levels. Confidential."""
+        with running(target, context) as (spec, _):
+            return output("primary_cells", spec, pipeline.primary_cells(spec, validated_table))
+
+    @asset("suppression_pattern", "validated_table", "primary_cells")
+    def suppression_pattern(
+        context: dg.AssetExecutionContext, config: SearchConfig, validated_table: Step, primary_cells: Step
+    ) -> Made:
+        """The secondaries that protect the primaries, with a witness for each protection level. Confidential."""
+        with running(target, context) as (_, location):
+            spec = target.spec(partition(context), config.settings())
+            chosen = pipeline.suppression_pattern(spec, validated_table, primary_cells, location)
+            return output("suppression_pattern", spec, chosen, earlier_releases=len(chosen.data.earlier))
+
+    @asset("cleaned_pattern", "validated_table", "primary_cells", "suppression_pattern")
+    def cleaned_pattern(
+        context: dg.AssetExecutionContext, validated_table: Step, primary_cells: Step, suppression_pattern: Step
+    ) -> Made:
+        """The pattern without the secondaries that no primary needs. Confidential."""
+        with running(target, context) as (spec, _):
+            cleaned = pipeline.cleaned_pattern(spec, validated_table, primary_cells, suppression_pattern)
+            return output("cleaned_pattern", spec, cleaned)
+
+    @asset("published_table", "validated_table", "primary_cells", "cleaned_pattern")
+    def published_table(
+        context: dg.AssetExecutionContext, validated_table: Step, primary_cells: Step, cleaned_pattern: Step
+    ) -> Made:
+        """The public table, written once this step has itself verified the witnesses and run every check."""
+        with running(target, context) as (spec, location):
+            require_latest(target, context, spec, cleaned_pattern)
+            published = pipeline.published_table(spec, validated_table, primary_cells, cleaned_pattern, location)
+            return output("published_table", spec, published, **metadata.release(published.data, spec.name))
+
+    return [raw_table, validated_table, primary_cells, suppression_pattern, cleaned_pattern, published_table]
+
+
+def _is_partitioned(context: dg.AssetExecutionContext, name: str) -> bool:
+    return context.job_def.asset_layer.get(context.asset_key_for_input(name)).is_partitioned
+
+
+def _code_version(spec: Spec, step: str) -> str:
+    """Changes with the part of the spec that the step follows, so that the UI marks the asset as out of date."""
+    sections = {"suppression_pattern": {"suppression"}, "published_table": {"outputs", "checks"}}.get(step, set())
+    return digest(version("cellsupp-dagster"), spec_hash(spec), spec.model_dump_json(include=sections))[:12]

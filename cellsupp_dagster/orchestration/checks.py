@@ -1,0 +1,83 @@
+"""The asset checks. Each blocks what comes after it, and `published_table` runs them all again for itself."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dagster as dg
+
+from cellsupp_dagster import pipeline
+from cellsupp_dagster.orchestration.boundary import running
+from cellsupp_dagster.orchestration.target import Target
+from cellsupp_dagster.release.checks import Check
+from cellsupp_dagster.release.steps import Step
+
+
+def inputs(target: Target, *steps: str) -> dict[str, dg.AssetIn]:
+    return {step: dg.AssetIn(target.key(step)) for step in steps}
+
+
+def check_result(check: Check) -> dg.AssetCheckResult:
+    return dg.AssetCheckResult(
+        passed=check.passed, check_name=check.name, description=check.message, metadata=check.figures
+    )
+
+
+@contextmanager
+def _per_partition() -> Iterator[None]:
+    """Without a status for each partition, one partition's check would block or release all the others."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*partitions_def on an AssetCheck", category=dg.PreviewWarning)
+        yield
+
+
+def additivity_spec(target: Target) -> dg.AssetCheckSpec:
+    """This check is part of `validated_table`'s step, since a table that does not add up is never stored."""
+    with _per_partition():
+        return dg.AssetCheckSpec(
+            "additivity",
+            asset=target.key("validated_table"),
+            description="Every total is the sum of its parts: Hy = 0.",
+            blocking=True,
+            partitions_def=target.partitions_def,
+        )
+
+
+def build_checks(target: Target, pool: str | None) -> list[dg.AssetChecksDefinition]:
+    def check(step: str, *others: str) -> Any:
+        return dg.asset_check(
+            asset=target.key(step),
+            additional_ins=inputs(target, *others),
+            blocking=True,
+            partitions_def=target.partitions_def,
+            pool=pool,
+        )
+
+    with _per_partition():
+
+        @check("cleaned_pattern", "validated_table", "primary_cells")
+        def protection(
+            context: dg.AssetCheckExecutionContext, pattern: Step, validated_table: Step, primary_cells: Step
+        ) -> dg.AssetCheckResult:
+            """The witnesses prove every primary's protection levels, by arithmetic that trusts no solver."""
+            with running(target, context) as (spec, _):
+                return check_result(pipeline.check_protection(spec, validated_table, primary_cells, pattern))
+
+        @check("cleaned_pattern", "validated_table", "primary_cells")
+        def share_hidden(
+            context: dg.AssetCheckExecutionContext, pattern: Step, validated_table: Step, primary_cells: Step
+        ) -> dg.AssetCheckResult:
+            """The shares of the cells and of the value that are suppressed are within the spec's `checks`."""
+            with running(target, context) as (spec, _):
+                return check_result(pipeline.check_share_hidden(spec, validated_table, primary_cells, pattern))
+
+        @check("published_table", "validated_table", "cleaned_pattern")
+        def public_file(
+            context: dg.AssetCheckExecutionContext, validated_table: Step, cleaned_pattern: Step
+        ) -> dg.AssetCheckResult:
+            """The public files, read back, hold the published cells and nothing else."""
+            with running(target, context) as (spec, location):
+                return check_result(pipeline.check_public_file(spec, validated_table, cleaned_pattern, location))
+
+    return [protection, share_hidden, public_file]

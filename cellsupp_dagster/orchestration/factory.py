@@ -1,0 +1,109 @@
+"""From a spec to Dagster definitions."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import dagster as dg
+
+from cellsupp_dagster.errors import SpecError
+from cellsupp_dagster.orchestration.assets import build_assets
+from cellsupp_dagster.orchestration.automation import build_schedule, build_sensor
+from cellsupp_dagster.orchestration.checks import build_checks
+from cellsupp_dagster.orchestration.io_manager import StepIOManager
+from cellsupp_dagster.orchestration.target import Target, identifier
+from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.spec import load_spec
+
+
+def build_suppression_defs(
+    spec: str | PathLike[str],
+    *,
+    output_dir: str | Path | None = None,
+    public_dir: str | Path | None = None,
+    confidential_dir: str | Path | None = None,
+    settings: Sequence[str] = (),
+    upstream: str | Sequence[str] | dg.AssetKey | dg.AssetsDefinition | dg.AssetSpec | None = None,
+    partitions_def: dg.PartitionsDefinition | None = None,
+    partition_column: str | None = None,
+    cron_schedule: str | None = None,
+    sensor: bool = False,
+    automation_condition: dg.AutomationCondition | None = None,
+    executor_def: dg.ExecutorDefinition | None = dg.in_process_executor,
+    group_name: str | None = None,
+    pool: str | None = None,
+) -> dg.Definitions:
+    """The six assets of one release, with their checks and jobs. Join several with `Definitions.merge`.
+
+    Args:
+        spec: The release's YAML file.
+        output_dir: A folder or an fsspec URL, which gets public/ and confidential/.
+        public_dir: A place of its own for the public part.
+        confidential_dir: A place of its own for the confidential part, which holds the intermediate assets too.
+        settings: Changes to the spec, such as "suppression.method=h2".
+        upstream: The asset whose DataFrame is the input, in place of the spec's `input.path`.
+        partitions_def: Makes a release of each partition. Its rows are chosen by `partition_column`, by
+            "{partition}" in `input.path`, or by the upstream asset's own partitions.
+        partition_column: The input column that holds each row's partition key or date. Without `partitions_def`
+            the partitions are dynamic, and the sensor adds one for each code.
+        cron_schedule: Adds a schedule.
+        sensor: Adds a sensor on the input, the spec and the files that it names.
+        automation_condition: For each asset. It holds only where the blocking checks before that asset have passed.
+        executor_def: For the two jobs. None leaves the choice to the code location.
+        group_name: The assets' group. The default is the release's name.
+        pool: The concurrency pool of every step.
+    """
+    path = Path(spec).absolute()
+    loaded = load_spec(path, settings)
+    if sensor and upstream is not None:
+        raise SpecError("The sensor watches files. To follow an upstream asset, give automation_condition.")
+    if partition_column is not None and partitions_def is None:
+        partitions_def = dg.DynamicPartitionsDefinition(name=f"{identifier(loaded.name)}_partitions")
+    target = Target(
+        name=loaded.name,
+        spec_path=path,
+        settings=tuple(settings),
+        root=Location.of(output_dir, public=public_dir, confidential=confidential_dir),
+        upstream=None if upstream is None else _asset_key(upstream),
+        partitions_def=partitions_def,
+        partition_column=partition_column,
+    )
+    target.validate(loaded)
+
+    if automation_condition is not None:
+        automation_condition &= dg.AutomationCondition.all_deps_blocking_checks_passed()
+    assets = build_assets(
+        target,
+        loaded,
+        group_name=group_name or identifier(loaded.name),
+        automation_condition=automation_condition,
+        pool=pool,
+    )
+    release = dg.define_asset_job(
+        target.named("release"),
+        assets,
+        description=f"Protect {loaded.name}, run every check, and publish it.",
+        executor_def=executor_def,
+    )
+    dry_run = dg.define_asset_job(
+        target.named("dry_run"),
+        assets[:-1],
+        description=f"Protect {loaded.name} and check the pattern, but publish nothing.",
+        executor_def=executor_def,
+    )
+    return dg.Definitions(
+        assets=assets,
+        asset_checks=build_checks(target, pool),
+        jobs=[release, dry_run],
+        schedules=[] if cron_schedule is None else [build_schedule(target, release, cron_schedule)],
+        sensors=[build_sensor(target, release)] if sensor else [],
+        resources={target.named("io_manager"): StepIOManager(target)},
+    )
+
+
+def _asset_key(asset: str | Sequence[str] | dg.AssetKey | dg.AssetsDefinition | dg.AssetSpec) -> dg.AssetKey:
+    if isinstance(asset, dg.AssetKey):
+        return asset
+    if isinstance(asset, dg.AssetsDefinition | dg.AssetSpec):
+        return asset.key
+    return dg.AssetKey.from_user_string(asset) if isinstance(asset, str) else dg.AssetKey(asset)

@@ -1,0 +1,43 @@
+"""Where the assets rest between steps."""
+
+from typing import Any
+
+import dagster as dg
+
+from cellsupp_dagster.orchestration.boundary import failing_plainly, partition_of
+from cellsupp_dagster.orchestration.target import Target
+from cellsupp_dagster.release import store
+from cellsupp_dagster.release.guard import guard
+from cellsupp_dagster.release.steps import Step
+
+
+class StepIOManager(dg.IOManager):
+    """Stores a release's assets as owner-only Parquet, in its confidential folder.
+
+    Anyone else's asset may take `published_table` as an input. It gets the public table as a DataFrame, or one
+    for each key where it depends on several partitions.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self._target = target
+
+    def handle_output(self, context: dg.OutputContext, obj: Step[Any]) -> None:
+        with failing_plainly(), guard():
+            store.save(obj, self._target.storage(context.asset_key.path[-1], partition_of(context)))
+
+    def load_input(self, context: dg.InputContext) -> Any:
+        step = context.asset_key.path[-1]
+        if context.dagster_type.typing_type is Step:
+            return self._load(step, partition_of(context))
+        if step != "published_table":
+            raise dg.Failure(
+                f"{context.asset_key.to_user_string()} is confidential and internal. "
+                f"Take {self._target.key('published_table').to_user_string()} as the input."
+            )
+        if context.has_asset_partitions and len(context.asset_partition_keys) != 1:
+            return {key: self._load(step, key).data.public for key in context.asset_partition_keys}
+        return self._load(step, partition_of(context)).data.public
+
+    def _load(self, step: str, partition: str | None) -> Step[Any]:
+        with failing_plainly(), guard():
+            return store.load(self._target.storage(step, partition))

@@ -1,0 +1,96 @@
+"""A release as Dagster sees it: where its spec and its rows come from, and where each partition goes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import dagster as dg
+import numpy as np
+import pandas as pd
+
+from cellsupp_dagster import pipeline
+from cellsupp_dagster.errors import InputError, SpecError
+from cellsupp_dagster.formats import conform_input, read_input
+from cellsupp_dagster.orchestration.partitions import folder_name, rows_by_partition
+from cellsupp_dagster.release.folders import Folder
+from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.release.steps import Step
+from cellsupp_dagster.spec import Spec, load_spec
+
+PLACEHOLDER = "{partition}"
+
+
+def identifier(name: str) -> str:
+    """A release's name as Dagster allows it for a job, a group or a resource."""
+    return name.replace("-", "_")
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    spec_path: Path
+    settings: Sequence[str]
+    root: Location
+    upstream: dg.AssetKey | None
+    partitions_def: dg.PartitionsDefinition | None
+    partition_column: str | None
+
+    def key(self, step: str) -> dg.AssetKey:
+        return dg.AssetKey([self.name, step])
+
+    def named(self, what: str) -> str:
+        return f"{identifier(self.name)}_{what}"
+
+    def spec(self, partition: str | None = None, settings: Sequence[str] = ()) -> Spec:
+        """The spec as its file stands now, so that no run works from one that was loaded earlier."""
+        spec = load_spec(self.spec_path, [*self.settings, *settings])
+        if spec.name != self.name:
+            raise SpecError(f"{self.spec_path.name} now names {spec.name}, not {self.name}. Reload the definitions.")
+        if partition is None or PLACEHOLDER not in str(spec.input.path):
+            return spec
+        path = Path(str(spec.input.path).replace(PLACEHOLDER, folder_name(partition)))
+        return spec.model_copy(update={"input": spec.input.model_copy(update={"path": path})})
+
+    def location(self, partition: str | None) -> Location:
+        if partition is None:
+            return self.root
+        folder = folder_name(partition)
+        return Location(self.root.public / folder, self.root.confidential / folder, partition=True)
+
+    def storage(self, step: str, partition: str | None) -> Folder:
+        return self.location(partition).confidential / f"{self.name}.steps" / step
+
+    def read(self, spec: Spec, partition: str | None, frame: pd.DataFrame | None = None) -> Step[pd.DataFrame]:
+        """The raw table of one partition, from the upstream asset's `frame` or else from the spec's file."""
+        if self.partition_column is not None and partition is not None:
+            rows, positions = self.split(spec, frame)
+            if partition not in positions:
+                raise InputError(f"No row's {self.partition_column} lies in the partition {partition}.")
+            frame = rows.iloc[positions[partition]]
+        return pipeline.raw_table(spec, frame)
+
+    def split(self, spec: Spec, frame: pd.DataFrame | None = None) -> tuple[pd.DataFrame, Mapping[str, np.ndarray]]:
+        """All the rows, and the positions of each partition's among them."""
+        assert self.partition_column is not None and self.partitions_def is not None
+        extra = [self.partition_column]
+        rows = read_input(spec, extra) if frame is None else conform_input(frame, spec, extra)
+        return rows, rows_by_partition(rows[self.partition_column], self.partitions_def)
+
+    def validate(self, spec: Spec) -> None:
+        """Refuse a combination that would give every partition the same rows, or none any."""
+        per_file = PLACEHOLDER in str(spec.input.path)
+        if self.upstream is None and spec.input.path is None:
+            raise SpecError(f"{self.spec_path.name} has no input.path. Give it one, or name an upstream asset.")
+        if self.partition_column in spec.number_columns:
+            raise SpecError(f"partition_column cannot be {self.partition_column}, which the spec reads as a number.")
+        if self.upstream is not None:
+            return
+        if per_file and self.partition_column is not None:
+            raise SpecError(f"Give either partition_column or {PLACEHOLDER} in input.path, not both.")
+        if per_file and self.partitions_def is None:
+            raise SpecError(f"input.path holds {PLACEHOLDER}, which needs partitions_def.")
+        if self.partitions_def is not None and self.partition_column is None and not per_file:
+            raise SpecError(
+                f"Say which rows make up a partition of {self.name}: give partition_column, "
+                f"put {PLACEHOLDER} in input.path, or name a partitioned upstream asset."
+            )
