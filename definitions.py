@@ -8,18 +8,18 @@ from cellsupp_dagster import build_suppression_defs
 
 HERE = Path(__file__).parent
 
-# One table, published when someone launches it.
-turnover = build_suppression_defs(HERE / "data/turnover.yaml", output_dir=HERE / "releases")
-
-# A table for each month, with the three ways to publish it unattended. Each is off until it is turned on in the UI.
-payroll = build_suppression_defs(
-    HERE / "data/payroll.yaml",
-    output_dir=HERE / "releases",
-    partitions_def=dg.MonthlyPartitionsDefinition(start_date="2025-01", end_date="2025-04", fmt="%Y-%m"),
-    partition_column="month",
-    cron_schedule="0 6 15 * *",
-    sensor=True,
-    automation_condition=dg.AutomationCondition.eager(),
+defs = dg.Definitions.merge(
+    # One table, published when someone launches it.
+    build_suppression_defs(HERE / "data/turnover.yaml", output_dir=HERE / "releases"),
+    # A table for each month, and the three ways to publish it unattended. Each is off until turned on in the UI.
+    build_suppression_defs(
+        HERE / "data/payroll.yaml",
+        output_dir=HERE / "releases",
+        partitions_def=dg.MonthlyPartitionsDefinition(start_date="2025-01", end_date="2025-04", fmt="%Y-%m"),
+        partition_column="month",
+        cron_schedule="0 6 15 * *",
+        sensor=True,
+        automation_condition=dg.AutomationCondition.eager(),
+    ),
+    dg.Definitions(executor=dg.in_process_executor),
 )
-
-defs = dg.Definitions.merge(turnover, payroll, dg.Definitions(executor=dg.in_process_executor))
