@@ -1,0 +1,149 @@
+"""From a Problem to the smaller Model that the kernels search, and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Problem
+from cellsupp_dagster.suppression.kernels.model import EITHER, Model
+
+TIE_BREAK = 1e-9  # of a cell's cost, added for each equation that it is the total of
+_ANY_MOVE = 1e-100  # a level beside which all room is boundless
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Known cells are left out. Cells that an equation makes equal, as down a single-child chain, are one."""
+
+    model: Model
+    members: sp.csr_matrix  # the model's cells x the problem's, ones
+    representative: Ints  # one of the problem's cells for each of the model's
+    fixed_cost: float  # of secondaries that equal a forced cell
+    forced: Mask  # the problem's
+
+    def shrink(self, hidden: Mask) -> Mask:
+        """A merged cell is free to move only if all its members are hidden."""
+        return self.members @ (~hidden).astype(np.float64) == 0
+
+    def expand(self, hidden: Mask) -> Mask:
+        return (self.members.T @ hidden.astype(np.float64) > 0) | self.forced
+
+
+def reduce_problem(problem: Problem) -> Reduction:
+    owner = np.full(problem.size, NOBODY) if problem.insiders is None else problem.insiders.owner
+    cells = np.flatnonzero(problem.movable | problem.forced)
+    equations = sp.csr_matrix(problem.equations[:, cells], dtype=np.float64)
+    equations.eliminate_zeros()
+    leaders, group = np.unique(_leaders(equations, problem.value[cells], owner[cells]), return_inverse=True)
+    size = len(leaders)
+    members = sp.csr_matrix((np.ones(len(cells)), (group, cells)), shape=(size, problem.size))
+    by_row = _distinct_rows(equations @ members[:, cells].T)
+    by_cell = by_row.tocsc()
+
+    def merged(combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        return combine.reduceat(values[members.indices], members.indptr[:-1]) if size else values[:0].copy()
+
+    below, above = (merged(np.minimum, room.astype(np.float64)) for room in (problem.room_below, problem.room_above))
+    forced = merged(np.logical_or, problem.forced)
+    height = np.bincount(by_row.indices[by_row.data < 0], minlength=size)
+    cost = members @ np.where(problem.forced, 0.0, problem.cost)
+    cell, sign, level, guarded = _requirements(
+        problem, merged(np.maximum, problem.lower), merged(np.maximum, problem.upper),
+        merged(np.logical_or, problem.sensitive),
+    )  # fmt: skip
+    shares = _shares(problem, cells, group, below)
+    own_cost = merged(np.maximum, problem.cost.astype(np.float64))
+    positive = own_cost[own_cost > 0]
+    model = Model(
+        row_start=by_row.indptr.astype(np.int64),
+        row_cell=by_row.indices.astype(np.int32),
+        row_coefficient=by_row.data,
+        column_start=by_cell.indptr.astype(np.int64),
+        column_row=by_cell.indices.astype(np.int32),
+        column_coefficient=by_cell.data,
+        below=below,
+        above=above,
+        cost=np.where(forced, 0.0, cost * (1 + TIE_BREAK * height)),
+        forced=forced,
+        owner=owner[cells[leaders]].astype(np.int32),
+        two_sided=bool(problem.unit == 0 and below.all() and above.all() and shares["share_room"].all()),
+        cell=cell.astype(np.int32),
+        sign=sign.astype(np.int32),
+        level=level,
+        guarded=guarded,
+        friction=np.maximum(own_cost[cell], positive.min() if len(positive) else 1.0),
+        requirement_start=_starts(cell, size),
+        requirement=np.argsort(cell, kind="stable").astype(np.int32),
+        **shares,
+    )
+    return Reduction(model, members, cells[leaders], float(cost[forced].sum()), problem.forced)
+
+
+def _starts(keys: NDArray[Any], size: int) -> Ints:
+    return np.r_[0, np.cumsum(np.bincount(keys, minlength=size))].astype(np.int64)
+
+
+def _leaders(equations: sp.csr_matrix, value: Floats, owner: Ints) -> Ints:
+    """For each cell, the first of the cells that two-term equations make it equal to."""
+    at = equations.indptr[:-1][np.diff(equations.indptr) == 2]
+    one, other = equations.indices[at], equations.indices[at + 1]
+    equal = (equations.data[at] == -equations.data[at + 1]) & (owner[one] == owner[other])
+    equal &= np.isclose(value[one], value[other], rtol=1e-12, atol=0)
+    one, other = one[equal], other[equal]
+    leader = np.arange(len(value))
+    while (leader[one] != leader[other]).any():
+        least = np.minimum(leader[one], leader[other])
+        np.minimum.at(leader, one, least)
+        np.minimum.at(leader, other, least)
+        leader = leader[leader]
+    return leader
+
+
+def _distinct_rows(equations: sp.csr_matrix) -> sp.csr_matrix:
+    """Without empty rows and repeats, which are told by two random projections."""
+    equations = sp.csr_matrix(equations)
+    equations.eliminate_zeros()
+    equations.sort_indices()
+    probes = equations @ np.random.default_rng(0).random((equations.shape[1], 2))
+    first = np.sort(np.unique(probes[:, 0] + 1j * probes[:, 1], return_index=True)[1])
+    return equations[first[np.diff(equations.indptr)[first] > 0]]
+
+
+def _requirements(problem: Problem, lower: Floats, upper: Floats, sensitive: Mask) -> tuple[Ints, Ints, Floats, Mask]:
+    """Cell, sign, level, and whether insiders count: the largest level first."""
+    insiders = None if problem.insiders is None else problem.insiders.level
+    least = max(problem.unit, _ANY_MOVE)
+    implied = {None: np.maximum(lower, upper) >= least, "exact": np.zeros_like(sensitive), "full": upper >= least}
+    levels = np.stack([lower, upper, np.where(sensitive & ~implied[insiders], least, 0.0)])
+    kind, cell = np.nonzero(levels)
+    sign, level = np.array([-1, 1, EITHER])[kind], levels[kind, cell].astype(np.float64)
+    guarded = sensitive[cell] & ((insiders == "full") | ((insiders == "exact") & (sign == EITHER)))
+    order = np.lexsort((kind, cell, -level))
+    return cell[order], sign[order], level[order], guarded[order]
+
+
+def _shares(problem: Problem, cells: Ints, group: Ints, below: Floats) -> dict[str, Any]:
+    """The Model's lists of the shares that leave a cell less room to fall than an outsider sees."""
+    insiders = problem.insiders
+    count = 0 if insiders is None else int(insiders.owner.max(initial=NOBODY)) + 1
+    shares = sp.coo_matrix((len(cells), count))
+    if insiders is not None and insiders.shares is not None:
+        shares = insiders.shares[cells].tocoo()
+    cell, room = group[shares.row], np.maximum(problem.value[cells[shares.row]] - shares.data, 0.0)
+    order = np.lexsort((room, cell, shares.col))
+    order = order[room[order] < below[cell[order]]]
+    cell, insider, room = cell[order], shares.col[order], room[order].astype(np.float64)
+    by_cell = np.lexsort((room, cell))
+    return {
+        "share_start": _starts(cell, len(below)),
+        "share_insider": insider[by_cell].astype(np.int32),
+        "share_room": room[by_cell],
+        "insider_start": _starts(insider, max(count, shares.shape[1])),
+        "insider_cell": cell.astype(np.int32),
+        "insider_room": room,
+    }

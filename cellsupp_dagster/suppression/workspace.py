@@ -1,0 +1,113 @@
+"""A search together with the problem that it stands for, which grows as revealed sums come to light."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from cellsupp_dagster.problem import NOBODY, Mask, Pattern, Problem, Sums, Unprotectable
+from cellsupp_dagster.suppression.reduction import reduce_problem
+from cellsupp_dagster.suppression.search import PATIENT, Search, Unmet
+from cellsupp_dagster.suppression.solver import HIGHS
+
+
+class Workspace:
+    """Masks and witnesses go in and out by the problem's cells."""
+
+    def __init__(self, problem: Problem, solver: str = HIGHS) -> None:
+        self.problem, self._solver = problem, solver
+        self.sums = Sums(sp.csr_matrix((0, problem.size)), np.empty(0), np.empty(0))
+        self._reduce(problem)
+
+    @property
+    def hidden(self) -> Mask:
+        return self.reduction.expand(self.search.hidden)[: self.problem.size]
+
+    def witnesses(self) -> sp.csr_matrix:
+        witnesses = sp.csr_matrix(self.search.witnesses() @ self.reduction.members[:, : self.problem.size])
+        witnesses.sort_indices()
+        return witnesses
+
+    def pattern(self) -> Pattern:
+        return Pattern(self.hidden, self.witnesses())
+
+    def resume(self, hidden: Mask, witnesses: sp.csr_matrix | None = None) -> None:
+        self.search.move_to(self.reduction.shrink(np.r_[hidden, np.ones(len(self.sums.lower), bool)]))
+        if witnesses is not None:
+            extended = sp.hstack([witnesses, witnesses @ self.sums.parts.T], format="csr")
+            self.search.learn(extended[:, self.reduction.representative])
+
+    def protect(self, work_per_lp: int = PATIENT) -> None:
+        """Make the pattern safe, but for revealed sums not yet known. Raises Unprotectable."""
+        self.search.move_to(self.search.hidden | self.search.model.forced)
+        try:
+            self.search.protect(work_per_lp)
+        except Unmet as unmet:
+            raise self._explain(unmet) from None
+
+    def protect_sums(self, work_per_lp: int = PATIENT) -> None:
+        """Hiding a cell to protect one sum may reveal another, so go on until none is new."""
+        while self.add_sums(self.hidden):
+            self.protect(work_per_lp)
+
+    def add_sums(self, hidden: Mask) -> bool:
+        """Take on the sums that this pattern must protect, and resume from it. False if none is new."""
+        if self.problem.revealed_sums is None:
+            return False
+        found = self.problem.revealed_sums(hidden)
+        known = set(_keys(self.sums.parts))
+        new = [at for at, key in enumerate(_keys(found.parts)) if key not in known]
+        if not new:
+            return False
+        witnesses = self.witnesses()
+        self.sums = Sums(
+            sp.vstack([self.sums.parts, found.parts[new]], format="csr"),
+            np.r_[self.sums.lower, found.lower[new]],
+            np.r_[self.sums.upper, found.upper[new]],
+        )
+        self._reduce(self.problem.with_sums(self.sums))
+        self.resume(hidden, witnesses)
+        return True
+
+    def _reduce(self, problem: Problem) -> None:
+        self._extended, self.reduction = problem, reduce_problem(problem)
+        self.search = Search(self.reduction.model, self._solver)
+
+    def _explain(self, unmet: Unmet) -> Unprotectable:
+        """The fewest known cells that would protect the requirement's cell if they could be hidden."""
+        problem = self._extended
+        members = self.reduction.members[self.search.model.cell[unmet.requirement]].indices
+        cell = int(members[np.argmax(problem.sensitive[members] + problem.lower[members] + problem.upper[members])])
+        only = np.isin(np.arange(problem.size), members)
+        known = ~problem.movable & (problem.value != 0)
+        relaxed = reduce_problem(
+            replace(
+                problem,
+                room_below=np.where(known, abs(problem.value), problem.room_below),
+                room_above=np.where(known, np.inf, problem.room_above),
+                cost=known.astype(np.float64),
+                forced=problem.forced & ~known,
+                sensitive=problem.sensitive & only,
+                lower=problem.lower * only,
+                upper=problem.upper * only,
+            )
+        )
+        search = Search(relaxed.model, self._solver)
+        search.move_to(relaxed.model.cost == 0)
+        try:
+            search.protect()
+            search.clean()
+            blockers = np.flatnonzero(relaxed.expand(search.hidden) & known)
+        except Unmet:
+            blockers = np.empty(0, np.int64)
+        if cell >= self.problem.size:  # a sum goes by the name of its largest part
+            parts = self.sums.parts[cell - self.problem.size].indices
+            cell = int(parts[np.argmax(abs(problem.value[parts]))])
+        return Unprotectable(cell, blockers, against_insider=unmet.insider != NOBODY)
+
+
+def _keys(parts: sp.csr_matrix) -> list[bytes]:
+    cells = parts.sorted_indices().indices.astype(np.int64)
+    return [cells[first:end].tobytes() for first, end in zip(parts.indptr[:-1], parts.indptr[1:], strict=True)]
