@@ -8,10 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.formats.sheet import Sheet
+from cellsupp_dagster.formats.sheet import Sheet, tidy
 from cellsupp_dagster.problem import Ints
-
-_BLANKS = " \t\n\r\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 
 
 def read_codes(sheet: Sheet, name: str, total: str | None = None) -> pd.Categorical:
@@ -22,9 +20,9 @@ def read_codes(sheet: Sheet, name: str, total: str | None = None) -> pd.Categori
         words = _as_text(encoded.dictionary)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError):
         raise InputError(f"{sheet.name}: {name} is of type {column.type}, and should hold codes.") from None
-    words = pc.utf8_trim(words, _BLANKS)
+    words = pc.utf8_trim_whitespace(words)
     if not pc.all(pc.string_is_ascii(words), min_count=0).as_py():
-        words = pa.array(pd.Series(words.to_pylist(), dtype=object).str.normalize("NFC"), words.type, from_pandas=True)
+        words = pa.array([word and tidy(word) for word in words.to_pylist()], words.type)
     if pc.any(pc.starts_with(words, '="')).as_py():  # how exporters keep a leading zero from Excel
         words = pc.replace_substring_regex(words, '^="([^"]*)"$', r"\1")
     if total is not None:

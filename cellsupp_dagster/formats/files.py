@@ -32,9 +32,12 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-# Text in another code page, read as cp1252, has signs inside its words, or words that are all accents.
+# How text in another code page looks when it is read as cp1252.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7fÀ-ÿŒœŠšŽž€£§°²³ªº«»·\xb4¿¡©®µ±\xa0\u2013\u2014\u2018-\u201e…•™]|[À-ÿ]{4}|[£³][a-zÀ-ÿ]"
+    r"[^\x00-\x7fÀ-ÿŒœŠšŽž€£§°²³ªº«»·\xb4¿¡©®µ±\xa0\u2013\u2014\u2018-\u201e…•™]"  # a rare sign
+    r"|[À-ÿ]{4}|[a-z][À-ÖØ-ÞŠŽŒ]"  # a word of accents, or a capital inside a word
+    r"|[£³\u201a][a-zà-ÿ]|[A-Za-z][\u201a\u201c-\u201e•™][A-Za-z]"  # a sign for a letter
+    r"|[ÂÃ][\x80-\xbf]"  # UTF-8
 )
 
 
@@ -96,12 +99,12 @@ def check_unpacked(name: str, unpacked: int, limit: int, packed: int | None = No
 
 
 def _gunzip(file: IO[bytes], name: str) -> IO[bytes]:
-    packed, content = size_of(file), io.BytesIO()
+    content = io.BytesIO()
     try:
         with gzip.open(file) as stream:
             while block := stream.read(1 << 22):
                 content.write(block)
-                check_unpacked(name, content.tell(), limits.MAX_BYTES, packed)
+                check_unpacked(name, content.tell(), limits.MAX_BYTES, packed=file.tell())
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{name} is a truncated or damaged gzip file.") from None
     content.seek(0)
@@ -170,7 +173,7 @@ def _western(data: bytes, name: str) -> bytes:
     if b"\0" in data:
         return data
     text = data.decode("cp1252", "replace")
-    odd = _NOT_WESTERN.search(text) or re.search("[ÂÃ][\x80-\xbf]", text)
+    odd = _NOT_WESTERN.search(text)
     if odd:
         row = text.count("\n", 0, odd.start()) + 1
         raise InputError(

@@ -77,7 +77,7 @@ def _from_levels(sheet: Sheet, total: str) -> Links:
 
 
 def _from_hrc(path: Path, total: str, lead: str, encoding: str | None) -> Links:
-    links = []
+    links: Links = []
     ancestors = [total]
     for number, line in enumerate(read_lines(path, encoding), 1):
         if not line.strip():

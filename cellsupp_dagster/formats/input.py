@@ -155,7 +155,7 @@ def _treat_numbers(sheet: Sheet, spec: Spec, columns: dict[str, Any], keep: Mask
             columns[name] = np.where(missing, 0.0, columns[name])
         elif missing.any() and (name in policies or name not in spec.optional_columns):
             at = int(missing.argmax())
-            what = f"{name} under {columns[_across_column(spec)][at]}" if spec.input.across else name
+            what = f"{name} under {columns[_across_column(spec)][at]!r}" if spec.input.across else name
             options = "drop or zero" if name == spec.value else f"{{{name}: drop}} or {{{name}: zero}}"
             raise sheet.error(
                 at, f"{what} is missing{_more(missing)}. Fill it in, or set input.missing_values to {options}."

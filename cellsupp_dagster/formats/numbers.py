@@ -57,7 +57,8 @@ def read_numbers(
 
 
 def label(name: str) -> str:
-    return f"column{name}" if name.startswith(" ") else name
+    """A column in a message. The columns of a cross-tab may be named 2024."""
+    return name if name[:1].isalpha() else f"column {name!r}"
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -105,6 +106,8 @@ def _fitting_marks(sheet: Sheet, name: str, text: pa.ChunkedArray, decimal: str 
     field = text[position : position + 1]
     if _matches(field, r"(?i)^[-+]?(inf|infinity|∞)$")[0]:
         raise sheet.error(position, f"{label(name)} is infinite.")
+    if _matches(field, "^#")[0]:
+        raise sheet.error(position, f"{label(name)} holds a spreadsheet's error, and no number.")
     if not any(_matches(field, grammar)[0] for grammar in _GRAMMARS.values()):
         raise sheet.error(position, f"{label(name)} is not a number. Remove any unit, currency sign or footnote mark.")
     if decimal:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -54,8 +55,8 @@ class NoSuchColumn(InputError):
 
 
 def tidy(text: str) -> str:
-    """Without surrounding blanks, visible or not, and with accents composed."""
-    return unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b").strip())
+    """Without surrounding blanks, visible or not, and with accents composed and no-break spaces made plain."""
+    return unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b").strip()).replace("\xa0", " ")
 
 
 def fold(name: str) -> str:
@@ -111,7 +112,7 @@ def unnamed(position: int) -> str:
 def _no_column(name: str, missing: list[str], names: list[str], *, is_header: bool) -> InputError:
     message = f"{name} has no column {', '.join(map(repr, missing))}."
     # A row with none of the names may be a record, which no message quotes.
-    words = [text for text in names if text[:1].isalpha() and len(text) < 60]
+    words = [text for text in names if re.fullmatch(r"[^\W\d].{0,60}", text) and not re.search(r"\d{5}", text)]
     if nearest := difflib.get_close_matches(missing[0], words, n=1, cutoff=0.6 if is_header else 0.8):
         return NoSuchColumn(f"{message} Did you mean {nearest[0]!r}?")
     if is_header:

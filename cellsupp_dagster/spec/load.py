@@ -82,7 +82,7 @@ def _apply(tree: dict[str, Any], setting: str) -> None:
     value = text if len(text) == 1 and not text.isalnum() and text != "~" else document.parse(text, f"--set {key}")
     node: Any = tree
     for depth, part in enumerate(parts, 1):
-        at: str | int = part
+        at: Any = part
         if isinstance(node, list):
             if not part.isdecimal() or int(part) >= len(node):
                 raise SpecError(f"--set {key}: {parts[depth - 2]} is a list of {len(node)}, numbered from 0.")
@@ -167,9 +167,13 @@ def _known_keys(root: type[BaseModel], location: Sequence[str | int]) -> list[st
     models = [root]
     for part in location:
         fields = [model.model_fields[str(part)] for model in models if part in model.model_fields]
-        tagged = [model for model in models if any(field.default == part for field in model.model_fields.values())]
+        tagged = [model for model in models if _is_tagged(model, part)]
         models = tagged or [model for field in fields for model in _models_in(field.annotation)] or models
     return list(dict.fromkeys(key for model in models for key in model.model_fields))
+
+
+def _is_tagged(model: type[BaseModel], tag: str | int) -> bool:
+    return any(get_args(field.annotation) == (tag,) for field in model.model_fields.values())
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:

@@ -65,7 +65,7 @@ def read_tab_statuses(spec: Spec) -> Sheet:
     status = metadata.having("STATUS")[0].name
     sides = {"lower": metadata.having("LOWERPL"), "upper": metadata.having("UPPERPL")}
     levels = {side: found[0].name for side, found in sides.items() if found}
-    request = Request([*spec.dimensions, status, *levels.values()], encoding=spec.input.encoding)
+    request = Request([*spec.dimensions, spec.value_name, status, *levels.values()], encoding=spec.input.encoding)
     sheet = read_described(spec.input.path, spec.input.metadata, request)
     meanings = {"m": "hide", "e": "", "z": ""}
     for tag, meaning in (("SAFE", ""), ("PROTECT", "publish"), ("UNSAFE", "unsafe")):
@@ -74,8 +74,9 @@ def read_tab_statuses(spec: Spec) -> Sheet:
     statuses = np.array([*(meanings.get(code.lower(), "?") for code in codes.categories), "?"])[codes.codes]
     if (unknown := statuses == "?").any():
         raise sheet.error(int(unknown.argmax()), f"{status} is none of the <SAFE>, <UNSAFE> and <PROTECT> codes.")
-    numbers = read_numbers(sheet, list(levels.values()), spec.input.decimal)
-    marked = statuses != ""
+    numbers = read_numbers(sheet, [spec.value_name, *levels.values()], spec.input.decimal)
+    empty = np.isnan(numbers[spec.value_name])
+    marked = (statuses != "") & ~(empty & (statuses == "publish"))
     columns = {name: sheet.columns[name].filter(marked) for name in spec.dimensions}
     columns["status"] = pa.chunked_array([statuses[marked].tolist()], pa.string())
     given = (statuses == "unsafe") & (sum(np.nan_to_num(numbers[name]) for name in levels.values()) > 0)

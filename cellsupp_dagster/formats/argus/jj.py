@@ -133,7 +133,7 @@ def read_jj(path: Path) -> JJ:
     tokens.require(
         well_formed, starts, "expected the next index from 0, value, cost, s/u/m/z, two bounds and three levels."
     )
-    tokens.require((amounts >= 0).all(axis=0), starts, "a cost or a protection level is negative.")
+    tokens.require(amounts.min(axis=0) >= 0, starts, "a cost or a protection level is negative.")
     noise = _NOISE * np.abs(value)
     tokens.require((floor - noise <= value) & (value <= ceiling + noise), starts, "the value is outside its bounds.")
     equations, right = _equations(tokens, end, value)
@@ -173,7 +173,9 @@ def write_jj(content: JJ) -> bytes:
     cells = pc.binary_join_element_wise(
         *map(_text, (np.arange(size), content.value, content.cost)), pa.array(content.status), *map(_text, amounts), " "
     )
-    terms = pc.binary_join_element_wise(_text(equations.indices), " (", _text(equations.data), ")", "")
+    row = np.repeat(np.arange(equations.shape[0]), np.diff(equations.indptr))
+    order = np.lexsort((equations.indices, equations.data > 0, row))  # other tools expect the total first
+    terms = pc.binary_join_element_wise(_text(equations.indices[order]), " (", _text(equations.data[order]), ")", "")
     sums = pc.binary_join(pa.ListArray.from_arrays(equations.indptr.astype(np.int32), terms), " ")
     rows = pc.binary_join_element_wise(_text(content.right), _text(np.diff(equations.indptr)), ":", sums, " ")
     return "\n".join(["0", str(size), *cells.to_pylist(), str(len(rows)), *rows.to_pylist(), ""]).encode()

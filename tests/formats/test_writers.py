@@ -1,0 +1,94 @@
+import csv
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from cellsupp_dagster.errors import SpecError
+from cellsupp_dagster.formats import argus_status, read_published, sdmx_status, write_crosstab, write_csv
+from tests.support.files import put, spec_of
+
+TABLE = pd.DataFrame(
+    [
+        ["Total", "Total", 1e12 + 0.25],
+        ["Total", "01", 1.234],
+        ["=1+1", "Total", 12.0],
+        ["=1+1", "@x", np.nan],
+        ['a, "b"', "Total", 0.0],
+        ["-5", "01", -1e-9],
+        ["'=x", "Total", 3.0],
+    ],
+    columns=["region", "size", "turnover"],
+)
+
+
+def test_csv_holds_no_formula():
+    rows = list(csv.reader(io.StringIO(write_csv(TABLE).decode())))
+    assert [row[0] for row in rows] == ["region", "Total", "Total", "'=1+1", "'=1+1", 'a, "b"', "-5", "''=x"]
+    assert rows[3][2] == "12"
+    assert rows[4][1:] == ["'@x", ""]
+
+
+def test_the_crosstab_has_text_codes_a_mark_and_blank_empty_cells():
+    sheet = openpyxl.load_workbook(io.BytesIO(write_crosstab(TABLE, ["region", "size"], "turnover", "=c"))).active
+    assert [[cell.value for cell in row] for row in sheet.iter_rows(max_row=3)] == [
+        ["region", "Total", "01", "@x"],
+        ["Total", 1e12 + 0.25, 1.234, None],
+        ["=1+1", 12, None, "=c"],
+    ]
+    assert {cell.data_type for row in sheet.iter_rows() for cell in row} == {"s", "n"}
+
+
+def test_a_crosstab_of_one_dimension():
+    content = write_crosstab(TABLE.iloc[1:3], ["region"], "turnover", "x")
+    assert list(openpyxl.load_workbook(io.BytesIO(content)).active.values)[:2] == [
+        ("region", "turnover"),
+        ("Total", 1.234),
+    ]
+
+
+def test_the_workbook_holds_no_clock_time():
+    with zipfile.ZipFile(io.BytesIO(write_crosstab(TABLE, ["region", "size"], "turnover", "x"))) as archive:
+        assert {member.date_time[0] for member in archive.infolist()} == {1980}
+        assert archive.read("docProps/core.xml").count(b"1980-01-01") == 2
+
+
+def test_a_code_that_excel_cannot_hold_is_refused():
+    with pytest.raises(SpecError, match="control character"):
+        write_crosstab(TABLE.replace("-5", "a\x01"), ["region", "size"], "turnover", "x")
+
+
+@pytest.mark.parametrize("write", [write_csv, lambda table: write_crosstab(table, ["region", "size"], "turnover", "x")])
+def test_what_is_written_reads_back(tmp_path, write):
+    frame = read_published(put(tmp_path / "published", write(TABLE)), spec_of(tmp_path))
+    pd.testing.assert_frame_equal(frame.astype(TABLE.dtypes).reset_index(drop=True), TABLE)
+
+
+def test_status_codes():
+    cells = pd.DataFrame(
+        [
+            ("", 0, "published", "F", 1),
+            ("", 0, "declared_safe", "F", 2),
+            ("", 0, "must_publish", "F", 10),
+            ("", 0, "secondary", "D", 11),
+            ("", 0, "must_hide", "D", 12),
+            ("min_contributors", 0, "primary", "A", 5),
+            ("small_count", 0, "primary", "A", 5),
+            ("zero", 0, "primary", "A", 6),
+            ("dominance", 1, "primary", "O", 3),
+            ("dominance", 2, "primary", "T", 3),
+            ("dominance", 3, "primary", "M", 3),
+            ("p_percent", 0, "primary", "M", 3),
+            ("given", 0, "primary", "C", 9),
+            ("override", 0, "primary", "C", 9),
+        ],
+        columns=["rule", "n", "kind", "sdmx", "argus"],
+    )
+    kind = cells["kind"].to_numpy()
+    hidden, rule = np.isin(kind, ["primary", "secondary", "must_hide"]), pd.Categorical(cells["rule"])
+    assert sdmx_status(hidden, kind == "primary", rule, cells["n"].to_numpy()).tolist() == cells["sdmx"].tolist()
+    flags = (kind == name for name in ("must_publish", "must_hide", "declared_safe"))
+    assert argus_status(hidden, kind == "primary", rule, *flags).tolist() == cells["argus"].tolist()

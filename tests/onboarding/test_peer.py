@@ -1,0 +1,109 @@
+"""Against files that pytauargus writes now, run by the interpreter that CELLSUPP_PEERS_PYTHON names."""
+
+import json
+import os
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cellsupp_dagster.cli import main
+from cellsupp_dagster.formats.argus.jj import read_jj
+from tests.support.files import put
+
+PEER = os.environ.get("CELLSUPP_PEERS_PYTHON")
+pytestmark = pytest.mark.skipif(not PEER, reason="CELLSUPP_PEERS_PYTHON names no interpreter that has pytauargus")
+
+RULES = {
+    "mixed": "P(15,1)|NK(1,70)|FREQ(3,30)|MAN(25)",
+    "coalition": "P(10,50,2)",
+    "holdings": "NK(0,0)|NK(0,0)|NK(2,85)",
+    "weighted": "P(40,1)",
+}
+WRITE_JOBS = """
+import json, sys
+from pytauargus.arb import micro_arb
+from pytauargus.engine import run_batch
+from pytauargus.hrc import write_hrc
+from pytauargus.micro import micro_asc_rda
+
+records, rules = json.load(sys.stdin)
+write_hrc(records, ["region", "zone"], hrc_filename="region.hrc")
+micro_asc_rda(
+    records, "firms.asc", "firms.rda", weight_var="weight", holding_var="holding", totcode="Total",
+    hrc={"region": "region.hrc", "activity": "2 1"}, hierleadstring="@",
+)
+for name, rule in rules.items():
+    micro_arb(
+        f"{name}.arb", "firms.asc", "firms.rda", [["region", "activity"]], "turnover", safety_rules=rule,
+        suppress="OPT(1,1)", output_names=[f"{name}.tab"], output_type="5", apriori=["firms.hst"],
+        weighted=name == "weighted",
+    )
+    run_batch(f"{name}.arb")._tau.write_jj_format(0, f"{name}.jj", 0, 1e6)
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, generator, count = tmp_path_factory.mktemp("peer"), np.random.default_rng(3), 70
+    region = generator.choice(["N1", "N2", "S1", "S2", "S3"], count).tolist()
+    activity = generator.choice(["011", "012", "021", "022"], count).tolist()
+    records = pd.DataFrame({"region": region, "zone": [code[0] for code in region], "activity": activity})
+    records["turnover"] = generator.lognormal(5, 0.8, count).round(2)
+    records["weight"] = generator.choice([1, 1, 1, 2], count)
+    records["holding"] = [f"{at // 3:02}" for at in range(count)]
+    put(folder / "firms.hst", "N,01,u\n")
+    job = json.dumps([records.to_dict("list"), RULES])
+    peer = subprocess.run([PEER, "-c", WRITE_JOBS], input=job, cwd=folder, capture_output=True, text=True)
+    assert peer.returncode == 0, peer.stderr
+    return folder
+
+
+def ours(folder, name):
+    assert main(["import", str(folder / f"{name}.arb")]) == 0
+    quickly = ["--set", "suppression.effort=standard", "-q"]
+    assert main(["run", str(folder / f"{name}.yaml"), "--out", str(folder), *quickly]) == 0
+    cells = pd.read_parquet(folder / "confidential" / f"{name}.cells.parquet").astype({"region": str, "activity": str})
+    return cells.set_index(["region", "activity"]).sort_index()
+
+
+def theirs(folder, name):
+    table = pd.read_csv(folder / f"{name}.tab", sep=";", header=None, dtype={0: str, 1: str}).set_index([0, 1])
+    table = table.iloc[:, [0, -3, -1]].set_axis(["value", "status", "upper"], axis=1)
+    return table[table["value"] > 0].sort_index()
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_an_imported_job_finds_the_same_cells_and_primaries(folder, name):
+    cells, expected = ours(folder, name), theirs(folder, name)
+    assert list(cells.index) == list(expected.index)
+    assert cells["turnover"].tolist() == pytest.approx(expected["value"].tolist())
+    primary = (expected["status"] == "U").to_numpy()
+    assert 1 < primary.sum() < len(primary)
+    assert (cells["status"] == "primary").tolist() == primary.tolist()
+    if name != "mixed":  # where several rules fire, we take the largest level
+        assert cells["upper"][primary].tolist() == pytest.approx(expected["upper"][primary].tolist(), abs=0.011)
+    assert (cells["upper"].to_numpy() >= expected["upper"].to_numpy() - 0.011).all()
+
+
+def test_their_table_file_is_read_with_its_statuses(folder):
+    names = ["region", "activity", "turnover", "n", "shadow", "cost", "x1", "x2", "state", "down", "up"]
+    tags = {"region": '<RECODEABLE> <HIERCODELIST> "region.hrc"', "activity": "<RECODEABLE> <HIERLEVELS> 2 1"}
+    tags |= {"n": "<FREQUENCY>", "state": "<STATUS>", "down": "<LOWERPL>", "up": "<UPPERPL>"}
+    put(folder / "table.rda", '<SEPARATOR> ";"\n' + "".join(f"{n}\n{tags.get(n, '<NUMERIC>')}\n" for n in names))
+    job = '<OPENTABLEDATA> "mixed.tab"\n<OPENMETADATA> "table.rda"\n<SPECIFYTABLE> "region""activity"|"turnover"||'
+    put(folder / "table.arb", job)
+    cells, expected = ours(folder, "table"), theirs(folder, "mixed")
+    primary = (expected["status"] == "U").to_numpy()
+    assert (cells["status"] == "primary").tolist() == primary.tolist()
+    assert cells["upper"][primary].tolist() == pytest.approx(expected["upper"][primary].tolist())
+
+
+def test_their_jj_file_is_solved_and_audited(folder):
+    theirs = (folder / "mixed.jj").read_text()
+    bare, solved = put(folder / "bare.jj", theirs.replace(" m ", " s ")), folder / "solved.jj"
+    assert (read_jj(bare).status == "u").any()
+    assert main(["jj", "audit", str(bare)]) == 1
+    assert main(["jj", "solve", str(bare), str(solved), "-q"]) == 0
+    assert main(["jj", "audit", str(solved)]) == 0
