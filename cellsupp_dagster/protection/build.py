@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -75,6 +76,12 @@ def build_problem(table: Table, primaries: Primaries, spec: Spec) -> Problem:
         "Widen bounds, lower the levels, or, for a zero, set suppression.zeros: publish.",
     )
     return replace(problem, lower=within_reach(problem.lower, problem.room_below))
+
+
+def cell_namer(table: Table, spec: Spec) -> Callable[[int], str]:
+    """Names any cell of the problem as errors do. The first auxiliary one has the earlier releases read again."""
+    history = cache(lambda: _history(table, spec))
+    return lambda cell: _describe(table, history() if cell >= table.size else None, cell)
 
 
 def describe_cell(table: Table, primaries: Primaries, spec: Spec, cell: int) -> str:

@@ -16,10 +16,12 @@ from cellsupp_dagster.formats import read_published
 from cellsupp_dagster.formats.files import name_of, open_binary, sealed
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.dimensions import Dimension as DimensionSpec
 from cellsupp_dagster.spec.knowledge import Previous
 from cellsupp_dagster.table import Dimension, Table, additivity, hierarchy
+from cellsupp_dagster.table.classify import hierarchy_files
 from cellsupp_dagster.table.equations import Axis, find_axes
-from cellsupp_dagster.table.keys import ABSENT, Codes, distinct
+from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find
 from cellsupp_dagster.table.sums import NOISE, decimals
 
 _CELLS_VERSION = b"1"
@@ -56,9 +58,15 @@ class EarlierRelease:
 
 def read_earlier(previous: Previous, table: Table, spec: Spec) -> EarlierRelease:
     name = f"the earlier release {previous.published}"
-    public = read_published(previous.published, spec)
     cells, trees = _read_cells(previous.cells) if previous.cells else (None, {})
-    dimensions = [trees.get(today.name) or _as_then(today, public, name) for today in table.dimensions]
+    declared = {key: DimensionSpec(total=tree.total) for key, tree in trees.items()} | previous.dimensions
+    spec = spec.model_copy(update={"dimensions": spec.dimensions | declared})
+    public = read_published(previous.published, spec)
+    if lacking := [key for key in declared if key not in public]:
+        raise InputError(f"There is no column {lacking[0]} in {name}.")
+    trees |= {key: _as_then(_declared(key, public, spec), public, name) for key in previous.dimensions}
+    dimensions = [trees.pop(dim.name, None) or _as_then(dim, public, name) for dim in table.dimensions]
+    dimensions += trees.values()
     codes, order = _in_order(dimensions, public, name)
     shown = public[spec.value_name].to_numpy(np.float64)[order]
     places = decimals(shown[~np.isnan(shown)])
@@ -69,12 +77,27 @@ def read_earlier(previous: Previous, table: Table, spec: Spec) -> EarlierRelease
         codes=codes,
         axes=find_axes(dimensions, codes),
         shown=shown,
-        today=table.locate(public)[order],
+        today=_in_table(dimensions, codes, table),
         rounding=max(0.5 * 10.0**-places if places is not None and rounded else 0.0, spec.input.tolerance),
         truth=None if cells is None else _truth(cells, str(previous.cells), dimensions, codes, shown, spec),
     )
     _check_additivity(release)
     return release
+
+
+def _declared(name: str, public: pd.DataFrame, spec: Spec) -> Dimension:
+    options = spec.dimensions[name]
+    flat = {f"Column {name}": [(code, options.total) for code in sorted(public[name].unique())]}
+    return Dimension.from_links(name, options.total, hierarchy_files(options, spec) or flat)
+
+
+def _in_table(dimensions: Sequence[Dimension], codes: Codes, table: Table) -> Ints:
+    """Each row's cell today. The table's dimensions come first, and any others must be at their totals."""
+    translated = []
+    for now, then, at in zip(table.dimensions, dimensions, codes, strict=False):
+        translated.append(np.where(at == 0, 0, now.positions(pd.Series(then.codes))[at]))
+    cell = find(np.array(translated, np.int32), table.codes)
+    return np.where(codes[len(table.dimensions) :].any(axis=0), ABSENT, cell)
 
 
 def _as_then(today: Dimension, public: pd.DataFrame, name: str) -> Dimension:
@@ -87,7 +110,7 @@ def _as_then(today: Dimension, public: pd.DataFrame, name: str) -> Dimension:
     if gone and today.depth.max() > 1:
         raise InputError(
             f"{today.name} has the code {gone[0]} in {name}, but not in its hierarchy today. "
-            "Add that release's cells file under previous, or list the code in a hierarchy file."
+            "Add that release's cells file under previous, or its hierarchy under previous.dimensions."
         )
     present = np.isin(np.arange(len(today.codes)), [0, *at])
     lowest = present & (today.ancestors[np.flatnonzero(present)].getnnz(axis=0) == 1)
@@ -110,7 +133,10 @@ def _in_order(dimensions: Sequence[Dimension], rows: pd.DataFrame, name: str) ->
     codes, position = distinct(given)
     if codes.shape[1] < len(rows):
         twice = hierarchy.describe(dimensions, codes[:, np.bincount(position).argmax()])
-        raise InputError(f"{twice} is twice in {name}. Keep each of that release's dimensions in the spec.")
+        raise InputError(
+            f"{twice} is twice in {name}. If that has a dimension that today's spec lacks, "
+            "add its cells file under previous, or the dimension under previous.dimensions."
+        )
     return codes, np.argsort(position)
 
 
@@ -162,5 +188,5 @@ def _check_additivity(release: EarlierRelease) -> None:
     if len(found):
         raise InputError(
             f"In {release.name}, {additivity.complaint(release.dimensions, release.codes, found)} "
-            "It must have a row for each cell that it hid, and fit today's hierarchies unless its cells file is given."
+            "It must have a row for each cell that it hid. If its hierarchies differ, give them under previous."
         )

@@ -126,10 +126,13 @@ def _rows(release: EarlierRelease, table: Table, spec: Spec) -> pd.DataFrame:
 
 
 def _places(releases: Sequence[EarlierRelease]) -> Ints:
-    """A key for each row of each release, equal where the codes are."""
-    codes = []
-    for number in range(len(releases[0].dimensions)):
-        words = [release.dimensions[number].codes for release in releases]
-        common = np.split(pd.factorize(np.concatenate(words))[0], np.cumsum([len(found) for found in words])[:-1])
-        codes.append(np.concatenate([at[release.codes[number]] for at, release in zip(common, releases, strict=True)]))
-    return keys(np.array(codes, np.int32))
+    """A key for each row of each release, equal where the codes are. A dimension that one lacks is at its total."""
+    numbers: dict[str, dict[str, int]] = {dim.name: {} for release in releases for dim in release.dimensions}
+    blocks = []
+    for release in releases:
+        block = dict.fromkeys(numbers, np.zeros(len(release.shown), np.int32))
+        for dim, at in zip(release.dimensions, release.codes, strict=True):
+            seen = numbers[dim.name]
+            block[dim.name] = np.array([0, *(seen.setdefault(code, len(seen) + 1) for code in dim.codes[1:])])[at]
+        blocks.append(np.array(list(block.values()), np.int32))
+    return keys(np.hstack(blocks))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cellsupp_dagster.spec.base import Section
 
@@ -51,3 +51,6 @@ class Dimension(Section):
             return [name]
         coarse = (column for levels in self.level_lists for column in levels[:-1])
         return [*dict.fromkeys(coarse), self.level_lists[0][-1]]
+
+
+Dimensions = dict[str, Annotated[Dimension, BeforeValidator(lambda keys: {} if keys is None else keys)]]

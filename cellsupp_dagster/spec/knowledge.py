@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from cellsupp_dagster.spec.base import Section
+from cellsupp_dagster.spec.dimensions import Dimensions
 
 
 class Override(Section):
@@ -54,3 +55,13 @@ class Previous(Section):
     """Its public file: a path or an fsspec URL."""
     cells: str | None = None
     """Its confidential cells file, which says what was revised and which levels its primaries had."""
+    dimensions: Dimensions = Field(default_factory=dict)
+    """Without `cells`: the dimensions that it had and today's spec lacks, or whose hierarchy has changed."""
+
+    @model_validator(mode="after")
+    def _dimensions_have_one_source(self) -> Self:
+        if self.dimensions and self.cells:
+            raise ValueError("dimensions does not go with cells, which records them")
+        if any(dimension.levels for dimension in self.dimensions.values()):
+            raise ValueError("a published table has no columns of levels: give a hierarchy file")
+        return self

@@ -8,16 +8,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, model_validator
 
 from cellsupp_dagster.spec.base import Section
-from cellsupp_dagster.spec.dimensions import Dimension
+from cellsupp_dagster.spec.dimensions import Dimensions
 from cellsupp_dagster.spec.input import Input
 from cellsupp_dagster.spec.knowledge import Bounds, Override, Previous
 from cellsupp_dagster.spec.outputs import Checks, Outputs
 from cellsupp_dagster.spec.rules import Given, MinContributors, Rule, SmallCount, contributors_read
 from cellsupp_dagster.spec.suppression import CostColumn, Suppression
-
-
-def _flat_if_blank(dimension: Any) -> Any:
-    return {} if dimension is None else dimension
 
 
 def _as_previous(previous: Any) -> Any:
@@ -52,7 +48,7 @@ class Spec(Section):
     """Cells: the column that holds the number of contributors."""
     largest: list[str] = Field(default_factory=list)
     """Cells: the columns that hold the largest contributions, largest first."""
-    dimensions: dict[str, Annotated[Dimension, BeforeValidator(_flat_if_blank)]] = Field(min_length=1)
+    dimensions: Dimensions = Field(min_length=1)
     """The table's classifications, in the order of the output's columns."""
     tables: list[list[str]] | None = Field(None, min_length=1)
     """Linked tables, each a list of dimensions, protected jointly. Default: all dimensions crossed."""
@@ -198,7 +194,8 @@ class Spec(Section):
     def files(self) -> list[Path | str]:
         """Every file that the release depends on. Earlier releases are text, since they may be URLs."""
         named = [value for _, value in self.input if isinstance(value, Path)]
-        hierarchies = [path for dimension in self.dimensions.values() for path in dimension.files]
+        sections = [self.dimensions, *(release.dimensions for release in self.previous)]
+        hierarchies = [path for section in sections for dimension in section.values() for path in dimension.files]
         overrides = [entry for entry in self.override_entries if isinstance(entry, Path)]
         earlier = _present(*(file for release in self.previous for file in (release.published, release.cells)))
         return [*named, *hierarchies, *overrides, *earlier]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from cellsupp_dagster.formats import read_hierarchy
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.dimensions import Dimension as DimensionSpec
 from cellsupp_dagster.table import schemas
 from cellsupp_dagster.table.hierarchy import Dimension, Links
 from cellsupp_dagster.table.keys import Codes, distinct
@@ -21,6 +22,15 @@ def classify(rows: pd.DataFrame, spec: Spec) -> tuple[tuple[Dimension, ...], Cod
     return dimensions, np.array(codes)
 
 
+def hierarchy_files(options: DimensionSpec, spec: Spec) -> dict[str, Links]:
+    """The links in each of a dimension's files, by what errors call the file."""
+    names = [str(path) if len(options.files) > 1 else path.name for path in options.files]
+    return {
+        name: read_hierarchy(path, options.total, lead=options.lead, encoding=spec.input.encoding)
+        for name, path in zip(names, options.files, strict=True)
+    }
+
+
 def _dimension(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Dimension, NDArray[np.int32]]:
     options = spec.dimensions[name]
     columns = options.columns(name)
@@ -30,12 +40,7 @@ def _dimension(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Dimension, ND
         column: entry.categories.astype(str).to_numpy(object)[at].tolist()
         for column, entry, at in zip(columns, entries, combinations, strict=True)
     }
-    hierarchies: dict[str, Links] = {
-        str(path) if len(options.files) > 1 else path.name: read_hierarchy(
-            path, options.total, lead=options.lead, encoding=spec.input.encoding
-        )
-        for path in options.files
-    }
+    hierarchies = hierarchy_files(options, spec)
     own = text[columns[-1]]
     # Beside a hierarchy file, a single level only names the column.
     for levels in [] if hierarchies and len(columns) == 1 else options.level_lists or [columns]:

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cellsupp_dagster.errors import InputError, ProtectionError
-from cellsupp_dagster.protection import describe_cell
+from cellsupp_dagster.protection import cell_namer
 from cellsupp_dagster.table import hierarchy
 from tests.support.tabulated import build, frame
 
@@ -36,7 +36,7 @@ def revised(row, amount):
 
 def auxiliary(built):
     cells = range(built.table.size, built.problem.size)
-    names = (describe_cell(built.table, built.primaries, built.spec, cell) for cell in cells)
+    names = map(cell_namer(built.table, built.spec), cells)
     return {name.partition(" of ")[0]: built.problem.value[cell] for name, cell in zip(names, cells, strict=True)}
 
 
@@ -91,6 +91,21 @@ def test_a_dimension_that_the_earlier_file_lacks_stands_at_its_total(tmp_path):
     assert built.where(built.problem.forced & ~built.primaries.primary) == {"1 q Total", "2 p Total", "2 q Total"}
 
 
+@pytest.mark.parametrize("cells", [False, True])
+def test_a_dimension_that_today_s_spec_lacks_comes_from_the_cells_file_or_is_declared(tmp_path, cells):
+    (tmp_path / "b.csv").write_text("code,parent\nB,All\np,B\nq,B\nr,All\n")
+    b = {"hierarchy": str(tmp_path / "b.csv"), "total": "All"}
+    entry = release(build(DATA, dimensions={"a": {}, "b": b}), tmp_path, cells=cells)
+    built = build(DATA.drop(columns="b"), previous=[entry if cells else entry | {"dimensions": {"b": b}}])
+    assert list(auxiliary(built)) == ["(a=1, b=p)", "(a=1, b=q)", "(a=2, b=p)", "(a=2, b=q)"]
+    assert not built.problem.movable[: built.table.size].any()
+    assert built.problem.equations.shape[0] == built.table.equations.shape[0] + 4
+    with pytest.raises(InputError, match="not the sum of its parts along b"):
+        _ = build(
+            DATA.drop(columns="b"), previous={"published": entry["published"], "dimensions": {"b": {"total": "All"}}}
+        ).problem
+
+
 def test_a_level_added_since_is_skipped(tmp_path):
     dimensions = {"a": {"levels": ["top", "a"]}, "b": {}}
     data = DATA.assign(top=DATA.a.map({"1": "X", "2": "Y", "3": "Y"}))
@@ -121,7 +136,7 @@ def test_files_that_cannot_be_placed_are_refused(tmp_path):
         "Name a matching pair": entry | {"cells": other["cells"]},
         "no Parquet file": entry | {"cells": entry["published"]},
         "format version": release(build(DATA), tmp_path, cells=True, version="2", name="newer"),
-        "Keep each of that release's dimensions": release(build(DATA.assign(c="u")), tmp_path, name="wider"),
+        "a dimension that today's spec lacks": release(build(DATA.assign(c="u")), tmp_path, name="wider"),
     }
     for words, previous in faults.items():
         with pytest.raises(InputError, match=words):

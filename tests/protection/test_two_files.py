@@ -116,6 +116,7 @@ def wholesale(records, rng):
 CHANGES = {
     "added table": (ONE, unchanged, TWO),
     "dropped table": (TWO, unchanged, OTHER),
+    "another table": (ONE, unchanged, OTHER),
     "correction": (ONE, corrected, ONE),
     "late and lost records": (ONE, late_and_lost, ONE),
     "correction and added table": (ONE, corrected, TWO),
@@ -132,6 +133,8 @@ def two_releases(seed, change, folder, files, **keys):
     earlier = Release(records, then, folder, **keys)
     paths = {"published": folder / "public/table.parquet", "cells": folder / "confidential/table.cells.parquet"}
     previous = [{name: str(paths[name]) for name in files}] if files else []
+    if files == ("published",) and now == OTHER:
+        previous[0]["dimensions"] = {"b": {}}
     return earlier, Release(revise(records, rng), now, previous=previous, **keys)
 
 
