@@ -25,7 +25,10 @@ class Choice:
 
 
 def exact_fits(problem: Problem) -> bool:
-    """Whether the paper's single MIP is small enough to be the better choice."""
+    """Whether the paper's single MIP is small enough to be the better choice, and says all that the problem asks."""
+    level = np.maximum(problem.lower, problem.upper)[problem.sensitive]
+    if problem.insiders or problem.revealed_sums or ((level == 0) | (level < problem.unit)).any():
+        return False
     requirements = np.count_nonzero(problem.lower) + np.count_nonzero(problem.upper)
     return bool(requirements * np.count_nonzero(problem.movable) <= EXACT_SIZE)
 
