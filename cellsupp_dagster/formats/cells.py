@@ -19,7 +19,7 @@ from cellsupp_dagster.spec import Spec
 
 _STATUSES = ("publish", "hide", "safe", "unsafe")
 _AMOUNTS = ("cost", "lower", "upper")
-_REMARKS = ("note", "comment", "reason")
+_REMARKS = ("note", "comment", "remark", "reason")
 
 
 @sealed
@@ -40,7 +40,7 @@ def read_overrides(path: Path, spec: Spec) -> pd.DataFrame:
         optional = ("status", *_AMOUNTS)
         sheet = read_sheet(path, Request(list(spec.dimensions), optional, others=True, encoding=spec.input.encoding))
         for name in sheet.columns:
-            known = name in (*spec.dimensions, *optional) or fold(name) in _REMARKS
+            known = name in (*spec.dimensions, *optional) or fold(name).removesuffix("s") in _REMARKS
             if not known and len(read_codes(sheet, name).categories):
                 allowed = ", ".join(optional + _REMARKS)
                 raise InputError(f"{sheet.name}: column {name.strip()} is neither a dimension nor one of {allowed}.")

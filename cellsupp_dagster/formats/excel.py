@@ -62,8 +62,10 @@ def _choose_sheet(book: Any, name: str, request: Request) -> Any:
 
 
 def _header(sheet: Any, name: str, request: Request) -> Row:
-    top = itertools.islice(_rows(sheet, name), request.header_row or limits.MAX_TITLE_ROWS)
-    return find_header(list(top), request)
+    top = list(itertools.islice(_rows(sheet, name), (request.header_row or 0) + limits.MAX_TITLE_ROWS))
+    number, header = find_header(top, request)
+    widest = max((len(fields) for at, fields in top if at > number), default=0)
+    return number, [*header, *[""] * (widest - len(header))]
 
 
 def _read(sheet: Any, name: str, request: Request) -> Sheet:

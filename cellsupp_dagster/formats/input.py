@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.formats.codes import as_codes, read_codes, read_identifiers, used
+from cellsupp_dagster.formats import crosstab
+from cellsupp_dagster.formats.codes import read_codes, read_identifiers, used
 from cellsupp_dagster.formats.files import sealed
 from cellsupp_dagster.formats.numbers import read_numbers
-from cellsupp_dagster.formats.sheet import Request, Sheet, fold
+from cellsupp_dagster.formats.sheet import Request, Sheet
 from cellsupp_dagster.formats.tabular import read_sheet
 from cellsupp_dagster.formats.typed import read_frame
-from cellsupp_dagster.problem import Floats, Mask
+from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.input import Input, Replacement
 
@@ -71,23 +72,8 @@ def _request(spec: Spec, extra_codes: Sequence[str]) -> Request:
     columns = list(dict.fromkeys([*spec.code_columns, *extra_codes, *spec.number_columns]))
     if spec.input.across is None:
         return _request_for(spec.input, columns)
-    spread = [_across_column(spec), spec.value]
+    spread = [crosstab.across_column(spec), spec.value]
     return _request_for(spec.input, [column for column in columns if column not in spread], others=True)
-
-
-def _across_column(spec: Spec) -> str:
-    columns = spec.dimension_columns.get(spec.input.across or "")
-    if columns is None:
-        raise SpecError(f"input.across names {spec.input.across}, which is none of: {', '.join(spec.dimensions)}.")
-    if len(columns) > 1:
-        raise SpecError(f"input.across: a header holds one level of {spec.input.across}. Give it a hierarchy file.")
-    if spec.value is None:
-        raise SpecError("input.across needs value, as a name for the numbers in the cross-tab.")
-    if spec.input.kind == "cells" and len(spec.number_columns) > 1:
-        raise SpecError(f"input.across: a cross-tab has one number a cell, so it cannot give {spec.number_columns[1]}.")
-    if spec.input.kind == "microdata" and spec.contributor is None:
-        raise SpecError("input.across needs input.kind: cells, or contributor to say whose each row is.")
-    return columns[0]
 
 
 def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str]) -> pd.DataFrame:
@@ -95,7 +81,7 @@ def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str]) -> pd.DataFra
         raise InputError(f"{sheet.name} has no rows of data.")
     totals = {column: spec.dimensions[name].total for name, found in spec.dimension_columns.items() for column in found}
     code_columns = list(dict.fromkeys([*spec.code_columns, *extra_codes]))
-    spread = _spread_columns(sheet, spec, code_columns)
+    sheet, spread = (sheet, []) if spec.input.across is None else crosstab.find_spread(sheet, spec, code_columns)
     columns: dict[str, Any] = {}
     for name in code_columns:
         if name in sheet.columns:
@@ -105,7 +91,7 @@ def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str]) -> pd.DataFra
     number_columns = [name for name in spec.number_columns if name in sheet.columns and name not in spread]
     columns |= read_numbers(sheet, [*number_columns, *spread], spec.input.decimal)
     if spread:
-        sheet, columns, keep = _melt(sheet, spec, columns, keep, spread)
+        sheet, columns, keep = crosstab.melt(sheet, spec, columns, keep, spread)
     keep &= _treat_numbers(sheet, spec, columns, keep)
     rows = sheet.rows
     if not keep.all():
@@ -155,7 +141,7 @@ def _treat_numbers(sheet: Sheet, spec: Spec, columns: dict[str, Any], keep: Mask
             columns[name] = np.where(missing, 0.0, columns[name])
         elif missing.any() and (name in policies or name not in spec.optional_columns):
             at = int(missing.argmax())
-            what = f"{name} under {columns[_across_column(spec)][at]!r}" if spec.input.across else name
+            what = f"{name} under {columns[crosstab.across_column(spec)][at]!r}" if spec.input.across else name
             options = "drop or zero" if name == spec.value else f"{{{name}: drop}} or {{{name}: zero}}"
             raise sheet.error(
                 at, f"{what} is missing{_more(missing)}. Fill it in, or set input.missing_values to {options}."
@@ -180,34 +166,3 @@ def _policies(spec: Spec) -> dict[str, str]:
 def _more(missing: Mask) -> str:
     others = int(missing.sum()) - 1
     return f", as in {others:,} more row{'s' if others > 1 else ''}" if others else ""
-
-
-def _spread_columns(sheet: Sheet, spec: Spec, code_columns: Sequence[str]) -> list[str]:
-    """The columns of a cross-tab that are headed by codes."""
-    if spec.input.across is None:
-        return []
-    across = _across_column(spec)
-    if any(fold(name) == fold(across) for name in sheet.columns):
-        raise InputError(f"{sheet.name} has a column {across}, so it is no cross-tab. Remove input.across.")
-    spread = []
-    for name in sheet.columns:
-        if name.startswith(" "):
-            if len(read_codes(sheet, name).categories):
-                raise InputError(f"{sheet.name}: column{name} holds data, but no code of {across} heads it.")
-        elif name == spec.value or name not in (*code_columns, *spec.number_columns):
-            spread.append(name)
-    if not spread:
-        raise InputError(f"{sheet.name} has no columns headed by codes of {across}.")
-    return spread
-
-
-def _melt(
-    sheet: Sheet, spec: Spec, columns: dict[str, Any], keep: Mask, spread: list[str]
-) -> tuple[Sheet, dict[str, Any], Mask]:
-    across, count = _across_column(spec), len(sheet.rows)
-    codes = as_codes(spread, spec.dimensions[spec.input.across or ""].total)
-    values: Floats = np.column_stack([columns.pop(name) for name in spread]).ravel()
-    source = np.repeat(np.arange(count), len(spread))
-    melted = {name: column[source] for name, column in columns.items()}
-    melted |= {across: codes[np.tile(np.arange(len(spread)), count)], spec.value_name: values}
-    return Sheet(sheet.name, {}, sheet.rows[source]), melted, keep[source]

@@ -229,7 +229,7 @@ class Translation:
                     self._margins.append(given[0])
                 case "ZERO" if given[0]:
                     self._set(command, "zero_margin", given[0])
-                    self.skipped.append(command.says("ZERO protects only the zeros that fail min_contributors."))
+                    self.skipped.append(command.says("ZERO PROTECTS ONLY THE ZEROS THAT FAIL min_contributors."))
                 case "REQ" if given[0]:
                     self._skip(command, "REQ", "REQUESTS FOR PROTECTION ARE NOT HONOURED. See waiver and overrides")
                 case "MIS" if given[0]:

@@ -64,6 +64,7 @@ def decode(data: bytes) -> str:
 
 def parse(text: str, name: str) -> Any:
     """The document's data. No error quotes a line, in case a data file was given as the spec."""
+    text = text.replace("\xa0", " ")  # as pasted from a web page
     try:
         _check_size(text)
         return yaml.load(text, _Loader)

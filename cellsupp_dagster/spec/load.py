@@ -183,7 +183,7 @@ def _models_in(annotation: Any) -> list[type[BaseModel]]:
 
 
 def _resolve(value: Any, folder: Path, *, location: bool = False) -> Any:
-    """`value` with every path absolute. Under `previous`, text is a path or a URL."""
+    """`value` with every path absolute. A `location`, as of an earlier release, is text: a path or a URL."""
     if isinstance(value, Path):
         return _absolute(str(value), folder)
     if isinstance(value, str) and location and "://" not in value:
@@ -192,13 +192,13 @@ def _resolve(value: Any, folder: Path, *, location: bool = False) -> Any:
         fields = value.model_fields_set
         return value.model_copy(
             update={
-                key: _resolve(getattr(value, key), folder, location=location or key == "previous") for key in fields
+                key: _resolve(getattr(value, key), folder, location=key in ("published", "cells")) for key in fields
             }
         )
     if isinstance(value, dict):
-        return {key: _resolve(item, folder, location=location) for key, item in value.items()}
+        return {key: _resolve(item, folder) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return type(value)(_resolve(item, folder, location=location) for item in value)
+        return type(value)(_resolve(item, folder) for item in value)
     return value
 
 

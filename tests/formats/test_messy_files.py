@@ -273,8 +273,11 @@ MELTED = [["a", "01", 1], ["a", "1", 20], ["a", "Total", 21], ["b", "01", 30], [
         as_text(CROSSTAB),
         "Table 1\n;;size\n" + as_text([["", *row] for row in CROSSTAB], ";"),
         as_workbook(a=[["T"], *CROSSTAB]),
+        as_text([[*CROSSTAB[0], "Remarks"], [*CROSSTAB[1], "checked"], [*CROSSTAB[2], ""]]),
+        as_text([["region", "size", "", "Total"], ["", "01", "1", ""], *CROSSTAB[1:]]),
+        as_workbook(a=[["region", "Size class"], [None, "01", 1, "Total"], *CROSSTAB[1:]]),
     ],
-    ids=["csv", "titled", "excel"],
+    ids=["csv", "titled", "excel", "remarks", "two header rows", "two header rows in excel"],
 )
 def test_a_crosstab(tmp_path, content):
     assert rows_of(read(tmp_path, content, kind="cells", across="size", keys=CELLS), HEADER[1:]) == MELTED
@@ -292,11 +295,15 @@ def test_a_crosstab_as_a_frame_and_conformed_twice(tmp_path):
     [
         ("region,01,1\na,1,\n", {}, "row 2: turnover under '1' is missing"),
         ("region,01,\na,1,2\n", {}, "column 3 holds data, but no code"),
+        (as_workbook(a=[["region", "01"], ["a", 1, 2]]), {}, "column 3 holds data, but no code"),
+        ("region,01,1\na,1,x\n", {}, "row 2: column '1' is not a number"),
+        ("region,m,,f,\n,01,1,01,1\na,1,2,3,4\n", {}, "row 2: a code of size heads two columns"),
         ("region,01,01\na,1,2\n", {}, "columns 2 and 3 have the same name"),
         ("region,size,turnover\na,1,2\n", {}, "is no cross-tab"),
         ("region,01\na,1\n", {"across": "sise"}, "none of: region, size"),
         ("region,01\na,1\n", {"kind": "microdata"}, "or contributor"),
     ],
+    ids=lambda item: item if isinstance(item, str) and "\n" not in item else "",
 )
 def test_crosstab_errors(tmp_path, content, options, message):
     with pytest.raises(CellsuppError, match=message):

@@ -59,7 +59,7 @@ def test_hierarchy_errors(tmp_path, name, content, message):
 
 OVERRIDES = {
     "a.csv": "region,size,status,cost,lower,upper\nNA,01,unsafe,,,\nTotal,1,,2.5,,\nNA,1,,,10,20\n",
-    "b.csv": "Size;Region;Status;Cost;Lower;Upper;Note\n01;NA;UNSAFE;;;;asked\n1;TOTAL;;2,5;;;\n1;NA;;;10;20;\n",
+    "b.csv": "Size;Region;Status;Cost;Lower;Upper;Remarks\n01;NA;UNSAFE;;;;asked\n1;TOTAL;;2,5;;;\n1;NA;;;10;20;\n",
     "a.hst": "NA,01,u\nTotal,1,c,2.5\nNA,1,pl,10,20\n",
     "b.hst": '"NA"; 01;U\r\n"Total";  1;C;2,5\r\n\r\n"NA";  1;PL;10;20;\r\n',
 }

@@ -37,6 +37,10 @@ def test_codes_stay_as_written(tmp_path, code):
     assert spec.dimensions["region"].total == spec.overrides[0].cell["size"] == code
 
 
+def test_no_break_spaces_are_spaces(tmp_path):
+    assert load(tmp_path, TEXT.replace(" ", "\xa0")) == load(tmp_path)
+
+
 def test_numbers_and_truth_values_in_any_spelling(tmp_path):
     spec = load(
         tmp_path, TEXT.replace("p: 10", "p: 010") + "signed: yes\nsuppression: {time_limit: 1e2, cleanup: False}"
@@ -53,6 +57,12 @@ def test_paths_are_relative_to_the_spec_and_urls_stay(tmp_path):
     spec = load(tmp_path, TEXT + "overrides: [a.hst]\nprevious: [old.parquet, 's3://bucket/older.parquet']\n")
     assert spec.overrides == [tmp_path / "a.hst"]
     assert [entry.published for entry in spec.previous] == [str(tmp_path / "old.parquet"), "s3://bucket/older.parquet"]
+
+
+def test_a_code_under_previous_is_no_path(tmp_path):
+    spec = load(tmp_path, TEXT + "previous: {published: a.csv, dimensions: {age: {total: All, hierarchy: b.csv}}}")
+    dimension = spec.previous[0].dimensions["age"]
+    assert (dimension.total, dimension.hierarchy) == ("All", tmp_path / "b.csv")
 
 
 def test_settings_change_keys_lists_and_blank_sections(tmp_path):

@@ -40,6 +40,8 @@ for name, rule in rules.items():
         suppress="OPT(1,1)", output_names=[f"{name}.tab"], output_type="5", apriori=["firms.hst"],
         weighted=name == "weighted",
     )
+    with open(f"{name}.arb", "a") as job:
+        print(f'<WRITETABLE> (1,3,FL+,"{name}.csv")', file=job)
     run_batch(f"{name}.arb")._tau.write_jj_format(0, f"{name}.jj", 0, 1e6)
 """
 
@@ -90,7 +92,8 @@ def test_an_imported_job_finds_the_same_cells_and_primaries(folder, name):
 def test_their_table_file_is_read_with_its_statuses(folder):
     names = ["region", "activity", "turnover", "n", "shadow", "cost", "x1", "x2", "state", "down", "up"]
     tags = {"region": '<RECODEABLE> <HIERCODELIST> "region.hrc"', "activity": "<RECODEABLE> <HIERLEVELS> 2 1"}
-    tags |= {"n": "<FREQUENCY>", "state": "<STATUS>", "down": "<LOWERPL>", "up": "<UPPERPL>"}
+    tags |= {"n": "<FREQUENCY>", "x1": "<MAXSCORE>", "x2": "<MAXSCORE>"}
+    tags |= {"state": "<STATUS>", "down": "<LOWERPL>", "up": "<UPPERPL>"}
     put(folder / "table.rda", '<SEPARATOR> ";"\n' + "".join(f"{n}\n{tags.get(n, '<NUMERIC>')}\n" for n in names))
     job = '<OPENTABLEDATA> "mixed.tab"\n<OPENMETADATA> "table.rda"\n<SPECIFYTABLE> "region""activity"|"turnover"||'
     put(folder / "table.arb", job)
@@ -98,6 +101,14 @@ def test_their_table_file_is_read_with_its_statuses(folder):
     primary = (expected["status"] == "U").to_numpy()
     assert (cells["status"] == "primary").tolist() == primary.tolist()
     assert cells["upper"][primary].tolist() == pytest.approx(expected["upper"][primary].tolist())
+
+
+def test_their_published_table_is_audited(folder, tmp_path):
+    spec, published = str(tmp_path / "job.yaml"), folder / "coalition.csv"
+    assert main(["import", str(folder / "coalition.arb"), "--out", spec]) == 0
+    outsiders = ["--out", str(tmp_path), "--set", "suppression.insiders=none"]
+    assert main(["audit", spec, str(published), *outsiders]) == 0
+    assert main(["audit", spec, str(published), *outsiders, "rules.0.p=45"]) == 1
 
 
 def test_their_jj_file_is_solved_and_audited(folder):
