@@ -5,9 +5,8 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,12 +16,13 @@ from cellsupp_dagster.audit import Verdict, verify
 from cellsupp_dagster.errors import InputError, ProtectionError
 from cellsupp_dagster.formats import conform_input, read_input, write_csv
 from cellsupp_dagster.problem import Problem, Unprotectable
-from cellsupp_dagster.protection import build_problem, describe_cell
+from cellsupp_dagster.protection import build_problem, cell_namer
 from cellsupp_dagster.release import checks, versions
-from cellsupp_dagster.release.checks import Check, Namer
+from cellsupp_dagster.release.checks import Check
 from cellsupp_dagster.release.guard import guard
 from cellsupp_dagster.release.location import EXTRAS, Files, Location
 from cellsupp_dagster.release.outputs import Outcome, Published, cells_file, public_files, public_table
+from cellsupp_dagster.release.progress import signs_of_life
 from cellsupp_dagster.release.record import pattern_figures, run_record
 from cellsupp_dagster.release.report import report
 from cellsupp_dagster.release.steps import (
@@ -131,7 +131,8 @@ def published_table(
     checks.public_file(spec, table.data, hidden, marks.primary, {"parquet": files["parquet"]}).require()
 
     figures = cleaned.figures | pattern_figures(problem, marks.primary, solution.pattern, solution.settings)
-    record, places = {}, {}
+    record: dict[str, Any] = {}
+    places: dict[str, str] = {}
     if location:
         reach = verdict.reach_below[:cells], verdict.reach_above[:cells]
         outcome = Outcome(table.data, marks, hidden, problem.forced[:cells], *reach)
@@ -192,18 +193,18 @@ def source_version(spec: Spec) -> str:
     return digest(spec_hash(spec), rest, file_hash(spec.input.path or ""))
 
 
-def guarded(spec: Spec, location: Location | None) -> AbstractContextManager[None]:
-    """Keep values out of whatever is raised within. An error's details go to the confidential folder."""
-    return guard(location.confidential if location else None, spec.name)
+@contextmanager
+def guarded(spec: Spec, location: Location | None) -> Iterator[None]:
+    """Log signs of life, and keep values out of whatever is raised. Details go to the confidential folder."""
+    with signs_of_life(), guard(location.confidential if location else None, spec.name):
+        yield
 
 
 def with_earlier(spec: Spec, earlier: Mapping[str, Mapping[str, str]]) -> Spec:
     """The spec, with a location's releases among its `previous` ones."""
-    return spec.model_copy(update={"previous": [*spec.previous, *(Previous(**files) for files in earlier.values())]})
-
-
-def namer(spec: Spec, table: Step[Table], primaries: Step[Primaries]) -> Namer:
-    return partial(describe_cell, table.data, primaries.data, spec)
+    return spec.model_copy(
+        update={"previous": [*spec.previous, *(Previous.model_validate(files) for files in earlier.values())]}
+    )
 
 
 @contextmanager
@@ -212,7 +213,7 @@ def _explaining_failure(spec: Spec, table: Step[Table], primaries: Step[Primarie
     try:
         yield
     except Unprotectable as failure:
-        name, marks = namer(spec, table, primaries), primaries.data
+        name, marks = cell_namer(table.data, spec), primaries.data
         blockers = [name(cell) for cell in failure.blockers.tolist()]
         subject = name(failure.cell)
         if failure.cell < table.data.size and not marks.primary[failure.cell]:
@@ -245,7 +246,7 @@ def _problem(spec: Spec, table: Step[Table], primaries: Step[Primaries], solutio
 
 def _verify(spec: Spec, table: Step[Table], primaries: Step[Primaries], solution: Solution) -> tuple[Verdict, Check]:
     verdict = verify(_problem(spec, table, primaries, solution), solution.pattern.hidden, solution.pattern.witnesses)
-    name = namer(with_earlier(spec, solution.earlier), table, primaries)
+    name = cell_namer(table.data, with_earlier(spec, solution.earlier))
     return verdict, checks.protection(verdict, primaries.data.primary, name)
 
 

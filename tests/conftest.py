@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.browser import browser  # noqa: F401  (a fixture)
+
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 

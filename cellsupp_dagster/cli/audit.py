@@ -14,11 +14,12 @@ import scipy.sparse as sp
 from cellsupp_dagster import pipeline
 from cellsupp_dagster.audit import Attack, attack
 from cellsupp_dagster.problem import NOBODY, Problem
-from cellsupp_dagster.protection import build_problem
+from cellsupp_dagster.protection import build_problem, cell_namer
 from cellsupp_dagster.release.checks import Namer, list_failures, name_with_sums
 from cellsupp_dagster.release.folders import Folder
 from cellsupp_dagster.release.guard import guard, write_details
 from cellsupp_dagster.release.outputs import beside
+from cellsupp_dagster.release.progress import signs_of_life
 from cellsupp_dagster.release.reading import Reading, read_pattern
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec, load_spec
@@ -44,7 +45,7 @@ class Subject:
         primaries = pipeline.primary_cells(spec, table)
         problem = build_problem(table.data, primaries.data, spec)
         reading = read_pattern(published, spec, table.data, problem)
-        return cls(table.data, primaries.data, problem, reading, pipeline.namer(spec, table, primaries))
+        return cls(table.data, primaries.data, problem, reading, cell_namer(table.data, spec))
 
     def hints(self) -> sp.csr_matrix:
         """Witnesses from the search. They spare the attack most of its LPs, and it trusts none of them."""
@@ -52,6 +53,7 @@ class Subject:
         return find_witnesses(self.problem, self.reading.hidden)
 
 
+@signs_of_life()
 def audit(arguments: Namespace) -> int:
     spec = load_spec(arguments.spec, arguments.settings)
     folder = _confidential_folder(arguments.out, arguments.published)
@@ -77,7 +79,7 @@ def audit(arguments: Namespace) -> int:
 
 
 def _confidential_folder(out: str | None, published: str) -> Folder:
-    """Beside the table's public/ folder, or else in the working directory, but never within a public/ folder."""
+    """Beside the public/ folder that holds the table or is the working directory, or else in the latter."""
     if out is not None:
         return Folder.at(f"{out.rstrip('/')}/confidential", private=True)
     here = Path.cwd()

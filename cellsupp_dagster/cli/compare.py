@@ -9,6 +9,7 @@ from typing import Any, get_args
 from cellsupp_dagster import pipeline
 from cellsupp_dagster.cli.run import quality
 from cellsupp_dagster.errors import CellsuppError, SpecError
+from cellsupp_dagster.release.progress import signs_of_life
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.spec.suppression import Method
 
@@ -18,6 +19,7 @@ _ORDER = sorted(get_args(Method), key=lambda method: method == "exact")  # the s
 _FEWEST = 3  # the objective of fewer secondaries is too close to being a cell's value
 
 
+@signs_of_life()
 def compare(arguments: Namespace) -> int:
     spec = load_spec(arguments.spec, arguments.settings)
     methods = [method.strip() for method in arguments.methods.split(",")] if arguments.methods else _ORDER

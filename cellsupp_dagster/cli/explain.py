@@ -14,9 +14,11 @@ from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.release import versions
 from cellsupp_dagster.release.checks import Namer, listing, name_with_sums
 from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.release.progress import signs_of_life
 from cellsupp_dagster.spec import Spec, load_spec
 
 
+@signs_of_life()
 def explain(arguments: Namespace) -> None:
     spec = load_spec(arguments.spec, arguments.settings)
     codes = _codes(spec, arguments.codes)

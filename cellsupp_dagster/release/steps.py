@@ -83,7 +83,8 @@ def spec_hash(spec: Spec) -> str:
     settings = spec.model_dump(
         exclude={"input": {"path"}, "suppression": SEARCH_SETTINGS, "outputs": True, "checks": True}
     )
-    settings["previous"] = [[file and file_hash(file) for file in entry.values()] for entry in settings["previous"]]
+    for entry in settings["previous"]:
+        entry.update({key: entry[key] and file_hash(entry[key]) for key in ("published", "cells")})
     return digest(json.dumps(settings, default=file_hash))
 
 

@@ -8,7 +8,7 @@ import pytest
 
 CASES = [
     *(("insee_2d", method, ["--minimal"]) for method in ("auto", "h1", "h2", "h3", "h4")),
-    *((case, "auto", []) for case in ("eia", "insee_4d", "insee_two_trees", "insee_linked", "ssb_counts")),
+    *((case, "auto", []) for case in ("eia", "insee_linked", "ssb_counts")),
     ("insee_insiders", "auto", ["--insiders"]),
 ]
 

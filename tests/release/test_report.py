@@ -1,7 +1,5 @@
 """The report, as a reader meets it in a browser."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,18 +10,6 @@ from cellsupp_dagster.release.outputs import Outcome
 from cellsupp_dagster.release.report import report
 from cellsupp_dagster.spec import load_spec
 from tests.support.releases import OBJECTIVE, SPEC, firms
-
-QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-QUIET += ["--disable-component-update", "--disable-sync"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=QUIET)
 
 
 @pytest.fixture
