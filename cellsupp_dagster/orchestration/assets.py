@@ -28,13 +28,15 @@ _RAW_TABLE = "The input's records or cells, versioned by their content and the s
 class SearchConfig(dg.Config):
     """Changes the spec's `suppression` section for one run."""
 
-    method: str | None = Field(None, description="auto, exact, h1, h2, h3 or h4.")
-    solver: str | None = Field(None, description="highs, or any other solver that PuLP knows.")
+    # The Launchpad lists a key only if its default is not None.
+    method: str = Field("from_spec", description="auto, exact, h1, h2, h3 or h4.")
+    solver: str = Field("from_spec", description="highs, or any other solver that PuLP knows.")
     effort: str | None = Field(None, description="standard, or best, which goes with the method auto.")
     time_limit: float | None = Field(None, description="Seconds for the search, and again for the cleanup.")
 
     def settings(self) -> list[str]:
-        return [f"suppression.{key}={json.dumps(value)}" for key, value in self.model_dump(exclude_none=True).items()]
+        changed = {key: value for key, value in self.model_dump().items() if value not in (None, "from_spec")}
+        return [f"suppression.{key}={json.dumps(value)}" for key, value in changed.items()]
 
 
 def build_assets(target: Target, spec: Spec, **options: Any) -> list[dg.AssetsDefinition]:

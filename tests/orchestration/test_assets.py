@@ -1,0 +1,228 @@
+import json
+import runpy
+import stat
+import sys
+import uuid
+import warnings
+
+import dagster as dg
+import fsspec
+import pandas as pd
+import pytest
+
+from cellsupp_dagster import SpecError, build_suppression_defs, pipeline
+from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.spec import load_spec
+from tests.support.orchestration import ROOT, STEPS, Example, call, checks, failure, figures, materialized, run
+
+
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    example = Example(tmp_path_factory.mktemp("published"))
+    with dg.DagsterInstance.ephemeral() as instance:
+        result = run(example.defs(), instance=instance)
+        assert result.success, failure(result)
+        return example, result, [entry.user_message for entry in instance.all_logs(result.run_id)]
+
+
+def test_six_assets_materialize_in_order_and_every_check_passes(published):
+    _, result, _ = published
+    keys = [event.asset_key for event in result.get_asset_materialization_events()]
+    assert keys == [dg.AssetKey(["turnover", step]) for step in STEPS]
+    assert checks(result) == dict.fromkeys(["additivity", "protection", "share_hidden", "public_file"], True)
+
+
+def test_the_public_file_is_that_of_the_command(published, tmp_path):
+    example, _, _ = published
+    pipeline.run(load_spec(example.spec), Location.of(tmp_path))
+    assert example.public().read_bytes() == (tmp_path / "public/turnover.parquet").read_bytes()
+    assert [path.name for path in example.public().parent.iterdir()] == ["turnover.parquet"]
+
+
+def test_metadata_has_the_figures_of_the_run_record(published):
+    example, result, _ = published
+    record, cleaned = json.loads(example.confidential("run.json").read_text()), figures(result, "cleaned_pattern")
+    names = [
+        "method",
+        "solver",
+        "cells",
+        "primaries",
+        "secondaries",
+        "objective_before_cleanup",
+        "objective",
+        "minimal",
+    ]
+    assert {name: cleaned[name] for name in names} == {name: record[name] for name in names}
+    assert figures(result, "suppression_pattern")["objective"] == record["objective_before_cleanup"]
+    assert cleaned["seconds"] == record["seconds"]["cleaned_pattern"]
+    assert isinstance(materialized(result)["cleaned_pattern"].metadata["objective"], dg.FloatMetadataValue)
+    assert figures(result, "published_table")["dagster/uri"] == str(example.public())
+    assert "| Total | Total | Total |" in figures(result, "published_table")["preview"]
+
+
+def test_column_lineage_leads_from_the_public_file_back_to_the_input(published):
+    example, result, _ = published
+    columns = {step: [c.name for c in figures(result, step)["dagster/column_schema"].columns] for step in STEPS}
+    assert columns["published_table"] == list(pd.read_parquet(example.public()).columns)
+
+    def sources(step, column):
+        assert column in columns[step]
+        if step == "raw_table":
+            return {column}
+        deps = figures(result, step)["dagster/column_lineage"].deps_by_column[column]
+        return set().union(*(sources(dep.asset_key.path[-1], dep.column_name) for dep in deps))
+
+    assert sources("published_table", "location") == {"region", "district"}
+    assert sources("published_table", "suppressed") == {"firm", "turnover"}
+
+
+def test_intermediate_assets_are_parquet_for_the_owner_alone(published):
+    example, _, _ = published
+    for step in STEPS:
+        assert list((example.confidential("steps") / step).glob("*.parquet"))
+    assert {path.suffix for path in example.confidential("steps").glob("*/[!.]*")} == {".parquet", ".json"}
+    for path in [example.out / "confidential", *(example.out / "confidential").rglob("*")]:
+        assert stat.S_IMODE(path.stat().st_mode) == (0o700 if path.is_dir() else 0o600), path
+
+
+def test_progress_reaches_the_run_log(published):
+    _, result, messages = published
+    secondaries = figures(result, "cleaned_pattern")["secondaries"]
+    assert any(message.startswith(f"cleaned_pattern: {secondaries} secondaries") for message in messages)
+
+
+def test_the_launchpad_changes_method_and_solver_for_one_run(payroll):
+    def config(**settings):
+        return {"ops": {"payroll__suppression_pattern": {"config": settings}}}
+
+    def recorded():
+        record = json.loads(payroll.confidential("run.json").read_text())
+        return record["method"], record["solver"], record["spec"]["suppression"]["method"]
+
+    defs = payroll.defs()
+    assert run(defs, STEPS[:4], run_config=config(method="h2", solver="cbc")).success
+    assert run(defs, STEPS[4:]).success
+    assert recorded() == ("h2", "cbc", "h2")
+    assert run(defs).success
+    assert recorded() == ("auto", "highs", "auto")
+    assert "suppression.method" in failure(run(defs, ["suppression_pattern"], run_config=config(method="h5")))
+
+
+def test_data_versions_follow_the_input_and_the_spec(payroll):
+    def versions():
+        return {step: made.tags["dagster/data_version"] for step, made in materialized(run(payroll.defs())).items()}
+
+    def changed(before, after):
+        return tuple(step for step in STEPS if before[step] != after[step])
+
+    first = versions()
+    payroll.input.touch()
+    assert changed(first, versions()) == ()
+    payroll.revise()
+    second = versions()
+    assert changed(first, second) == STEPS
+    payroll.spec.write_text(payroll.spec.read_text().replace("p: 10", "p: 11"))
+    third = versions()
+    assert changed(second, third) == STEPS
+    payroll.add_to_spec("suppression: {method: h2}")
+    assert changed(third, versions()) == STEPS[3:]
+
+
+def test_an_upstream_asset_is_the_input_and_a_downstream_one_gets_the_public_table(turnover, published):
+    rows, received = turnover.rows().sample(frac=1, random_state=1), []
+    turnover.input.unlink()
+
+    @dg.asset(key_prefix="warehouse", io_manager_key="memory")
+    def firms():
+        return rows
+
+    @dg.asset(ins={"table": dg.AssetIn(["turnover", "published_table"])}, io_manager_key="memory")
+    def website(table: pd.DataFrame):
+        received.append(table)
+
+    own = dg.Definitions([firms, website], resources={"memory": dg.InMemoryIOManager()})
+    defs = dg.Definitions.merge(own, turnover.defs(upstream=firms))
+    result = defs.resolve_implicit_global_asset_job_def().execute_in_process()
+
+    assert turnover.public().read_bytes() == published[0].public().read_bytes()
+    pd.testing.assert_frame_equal(received[0], pd.read_parquet(turnover.public()))
+    assert [dep.asset_key for dep in defs.resolve_assets_def(["turnover", "raw_table"]).get_asset_spec().deps] == [
+        firms.key
+    ]
+    lineage = figures(result, "raw_table")["dagster/column_lineage"]
+    assert lineage.deps_by_column["turnover"] == [dg.TableColumnDep(firms.key, "turnover")]
+
+
+def test_no_other_asset_is_handed_a_confidential_step(payroll):
+    @dg.asset(ins={"table": dg.AssetIn(["payroll", "validated_table"])})
+    def curious(table): ...
+
+    job = dg.Definitions.merge(dg.Definitions([curious]), payroll.defs()).resolve_implicit_global_asset_job_def()
+    assert "Take payroll/published_table" in failure(job.execute_in_process(raise_on_error=False))
+
+
+def test_the_two_parts_go_to_different_urls(payroll):
+    store = f"memory://{uuid.uuid4().hex}"
+    result = run(payroll.defs(output_dir=None, public_dir=f"{store}/web", confidential_dir=f"{store}/vault"))
+    assert result.success, failure(result)
+    files = fsspec.filesystem("memory")
+    assert [name.rsplit("/", 1)[1] for name in files.find(f"{store}/web")] == ["payroll.parquet"]
+    assert files.exists(f"{store}/vault/payroll.run.json")
+    assert files.exists(f"{store}/vault/payroll.steps/raw_table/rows.parquet")
+    assert not payroll.out.exists()
+
+
+def test_the_dry_run_checks_but_does_not_publish(payroll):
+    result = run(payroll.defs(), job="dry_run")
+    assert checks(result) == dict.fromkeys(["additivity", "protection", "share_hidden"], True)
+    assert not payroll.public().exists()
+
+
+def test_a_name_with_a_hyphen_and_codes_that_look_like_markup(payroll):
+    payroll.input.write_text(payroll.input.read_text().replace("Capital", "<b>A|*x*"))
+    result = run(payroll.defs(settings=["name=pay-roll"]))
+    assert result.success, failure(result)
+    assert r"| \<b\>A\|\*x\* |" in figures(result, "published_table")["preview"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"output_dir": None}, "Say where"),
+        ({"partitions_def": dg.StaticPartitionsDefinition(["a"])}, "Say which rows"),
+        ({"upstream": "firms", "sensor": True}, "automation_condition"),
+        ({"settings": ["input.path=null"]}, "upstream"),
+        ({"settings": ["input.path=in_{partition}.csv"]}, "needs partitions_def"),
+        ({"settings": ["input.path=in_{partition}.csv"], "partition_column": "month"}, "not both"),
+        ({"partition_column": "payroll"}, "as a number"),
+    ],
+)
+def test_options_that_cannot_be_honoured_are_refused(payroll, options, cause):
+    with pytest.raises(SpecError, match=cause):
+        payroll.defs(**options)
+
+
+def test_the_example_loads_without_a_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        defs = runpy.run_path(str(ROOT / "definitions.py"))["defs"]
+        dg.Definitions.validate_loadable(defs)
+    assert len(defs.resolve_all_asset_keys()) == 12
+    for asset in defs.assets:
+        assert asset.get_asset_spec().description
+    assert all(spec.blocking and spec.description for a in [*defs.assets, *defs.asset_checks] for spec in a.check_specs)
+
+
+def test_the_generator_writes_the_example(tmp_path):
+    runpy.run_path(str(ROOT / "data/generate.py"))["generate"](tmp_path)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        path.name: path.read_text() for path in (ROOT / "data").glob("*.csv")
+    }
+
+
+def test_eia_materializes_and_passes_the_judge(shared, tmp_path):
+    spec = shared / "cases/eia.yaml"
+    result = run(build_suppression_defs(spec, output_dir=tmp_path))
+    assert result.success, failure(result)
+    assert figures(result, "published_table")["cells"] == 5525
+    call(sys.executable, shared / "judge/judge.py", spec, tmp_path / "public/eia.parquet")

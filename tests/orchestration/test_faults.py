@@ -1,0 +1,90 @@
+"""Whatever stops a run, public/ holds one whole release with its own run record, and a rerun recovers."""
+
+import errno
+import hashlib
+import json
+import multiprocessing
+import signal
+
+import pytest
+
+from cellsupp_dagster.release.folders import LocalFolder
+from tests.support import interruptions
+from tests.support.orchestration import STEPS, failure, run
+
+
+@pytest.fixture(scope="module")
+def processes():
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([interruptions.__name__])
+    return context
+
+
+def whole_release(example, partition=""):
+    public = example.public(partition)
+    assert [path.name for path in public.parent.iterdir()] == [public.name]
+    record = json.loads(example.confidential("run.json", partition).read_text())
+    assert record["files"][public.name] == hashlib.sha256(public.read_bytes()).hexdigest()
+    return public.read_bytes()
+
+
+def test_a_kill_at_each_step(payroll, processes):
+    assert run(payroll.defs()).success
+    old = whole_release(payroll)
+    payroll.revise()
+    places = [f"payroll.steps/{step}" for step in STEPS]
+    places.insert(-1, "payroll.pending/confidential")
+    releases = []
+    for place in places:
+        process = processes.Process(target=interruptions.die_while_writing, args=(payroll.spec, payroll.out, place))
+        process.start()
+        process.join()
+        assert process.exitcode == -signal.SIGKILL
+        releases.append(whole_release(payroll))
+        if place in places[:5]:
+            assert not run(payroll.defs(), ["published_table"]).success
+    assert run(payroll.defs()).success
+    new = whole_release(payroll)
+    assert new != old
+    assert releases == [old] * 6 + [new]
+
+
+@pytest.mark.parametrize("place", ["payroll.steps/cleaned_pattern", "payroll.pending/archive"])
+def test_a_full_disk(payroll, monkeypatch, place):
+    assert run(payroll.defs()).success
+    old, stage = whole_release(payroll), LocalFolder.stage
+    payroll.revise()
+
+    def full(folder, name, data):
+        if folder.path.match(place):
+            stage(folder, name, data[:10])
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return stage(folder, name, data)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(LocalFolder, "stage", full)
+        assert "No space left on device" in failure(run(payroll.defs()))
+    assert whole_release(payroll) == old
+    assert run(payroll.defs()).success
+    assert whole_release(payroll) != old
+
+
+def test_of_two_patterns_for_one_partition_only_one_is_published(payroll, processes, tmp_path):
+    ready, turn = processes.Barrier(2), processes.Semaphore(1)
+    verdicts = {cost: tmp_path / f"{cost}.txt" for cost in ("value", "count")}
+    runs = [
+        processes.Process(
+            target=interruptions.publish_with_another,
+            args=(payroll.spec, payroll.out, [f"suppression.cost={cost}"], ready, turn, verdict),
+        )
+        for cost, verdict in verdicts.items()
+    ]
+    for process in runs:
+        process.start()
+    for process in runs:
+        process.join()
+    whole_release(payroll, "2025-01")
+    winner = json.loads(payroll.confidential("run.json", "2025-01").read_text())["spec"]["suppression"]["cost"]
+    [loser] = set(verdicts) - {winner}
+    assert "published here since it was chosen" in verdicts[loser].read_text()
+    assert run(payroll.monthly(settings=[f"suppression.cost={loser}"]), partition_key="2025-01").success

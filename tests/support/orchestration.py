@@ -1,0 +1,126 @@
+"""A copy of the example to edit and materialize, and servers that a test starts and ends."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import dagster as dg
+import pandas as pd
+
+from cellsupp_dagster import build_suppression_defs
+
+ROOT = Path(__file__).resolve().parents[2]
+BIN = Path(sys.executable).parent
+STEPS = ("raw_table", "validated_table", "primary_cells", "suppression_pattern", "cleaned_pattern", "published_table")
+MONTHS = dg.MonthlyPartitionsDefinition(start_date="2025-01", end_date="2025-04", fmt="%Y-%m")
+
+
+class Example:
+    """One of the releases in data/, in a folder of its own."""
+
+    def __init__(self, folder, name="turnover"):
+        self.folder, self.name, self.out = folder, name, folder / "releases"
+        shutil.copytree(ROOT / "data", folder / "data", dirs_exist_ok=True)
+        self.spec = folder / "data" / f"{name}.yaml"
+        self.input = folder / "data" / ("firms.csv" if name == "turnover" else "payroll.csv")
+
+    def defs(self, **options):
+        return build_suppression_defs(self.spec, **{"output_dir": self.out, **options})
+
+    def monthly(self, **options):
+        return self.defs(**{"partitions_def": MONTHS, "partition_column": "month", **options})
+
+    def rows(self):
+        return pd.read_csv(self.input)
+
+    def revise(self, row=0, by=7):
+        rows = self.rows()
+        rows.loc[row, self.name] += by
+        rows.to_csv(self.input, index=False)
+
+    def add_to_spec(self, text):
+        self.spec.write_text(f"{self.spec.read_text()}{text}\n")
+
+    def public(self, partition=""):
+        return self.out / "public" / partition / f"{self.name}.parquet"
+
+    def confidential(self, suffix, partition=""):
+        return self.out / "confidential" / partition / f"{self.name}.{suffix}"
+
+
+def run(defs, steps=None, job="release", **options):
+    """Run the one release's job in this process: all of it, or just `steps` with their checks."""
+    [name] = [found.name for found in defs.jobs if found.name.endswith(f"_{job}")]
+    keys = steps and [key for key in defs.resolve_all_asset_keys() if key.path[-1] in steps]
+    return defs.resolve_job_def(name).execute_in_process(asset_selection=keys, raise_on_error=False, **options)
+
+
+def materialized(result):
+    events = result.get_asset_materialization_events()
+    return {event.asset_key.path[-1]: event.materialization for event in events}
+
+
+def figures(result, step):
+    return {name: entry.value for name, entry in materialized(result)[step].metadata.items()}
+
+
+def checks(result):
+    return {evaluation.check_name: evaluation.passed for evaluation in result.get_asset_check_evaluations()}
+
+
+def failure(result):
+    assert not result.success
+    return "\n".join(event.event_specific_data.error.to_string() for event in result.get_step_failure_events())
+
+
+def environment(folder):
+    """For a Dagster process with an instance of its own, whose telemetry is off."""
+    home = folder / "dagster_home"
+    home.mkdir(exist_ok=True)
+    shutil.copy(ROOT / "dagster.yaml", home)
+    return {**os.environ, "DAGSTER_HOME": str(home), "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+
+
+def call(*command, **options):
+    """Run a command that must succeed, and return what it printed."""
+    done = subprocess.run([*map(str, command)], capture_output=True, text=True, timeout=900, **options)
+    assert done.returncode == 0, f"{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
+    return done.stdout
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.5)
+    return found
+
+
+@contextmanager
+def background(command, log, **options):
+    """A process in a group of its own, all of which is ended afterwards."""
+    with log.open("wb") as file:
+        process = subprocess.Popen(
+            [*map(str, command)], stdout=file, stderr=subprocess.STDOUT, start_new_session=True, **options
+        )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(20)
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
