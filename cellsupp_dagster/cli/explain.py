@@ -63,7 +63,10 @@ def _reason(spec: Spec, subject: Subject, cell: int) -> str:
     if not hidden[cell]:
         if subject.problem.forced[cell]:
             return "is published, although an override or an earlier release requires it to be hidden."
-        return "is published" + (", as an override requires." if marks.must_publish[cell] else ", or known anyway.")
+        if subject.problem.movable[cell]:
+            return "is published."
+        why = "must be published, by an override" if marks.must_publish[cell] else "is zero, or public already"
+        return f"{why}: hiding it protects nothing."
     if marks.must_hide[cell]:
         return "is hidden because an override says so."
     if subject.problem.forced[cell]:
