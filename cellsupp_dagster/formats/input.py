@@ -16,6 +16,7 @@ from cellsupp_dagster.formats.codes import read_codes, read_identifiers, used
 from cellsupp_dagster.formats.files import sealed
 from cellsupp_dagster.formats.numbers import read_numbers
 from cellsupp_dagster.formats.sheet import Request, Sheet
+from cellsupp_dagster.formats.stray_totals import check_stray_totals
 from cellsupp_dagster.formats.tabular import read_sheet
 from cellsupp_dagster.formats.typed import read_frame
 from cellsupp_dagster.problem import Mask
@@ -102,6 +103,7 @@ def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str]) -> pd.DataFra
         columns = {name: used(c[keep]) if isinstance(c, pd.Categorical) else c[keep] for name, c in columns.items()}
     ordered = {name: columns[name] for name in [*code_columns, *spec.number_columns]}
     frame = pd.DataFrame(ordered, index=rows.rename("#row"), copy=False)
+    check_stray_totals(frame, spec, sheet.name)
     frame.attrs["conformed"] = True
     return frame
 

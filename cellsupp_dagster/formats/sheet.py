@@ -68,7 +68,9 @@ def score(fields: Sequence[str], request: Request) -> int:
     """How much a row looks like the header."""
     if request.required:
         return len({fold(name) for name in request.required} & {fold(text) for text in fields})
-    return sum(1 for text in fields if text.strip())
+    filled = sum(1 for text in fields if text.strip())
+    named = bool(request.optional) and {fold(name) for name in request.optional} <= {fold(text) for text in fields}
+    return filled + named * limits.MAX_COLUMNS
 
 
 def find_header(rows: Sequence[Row], request: Request) -> Row:

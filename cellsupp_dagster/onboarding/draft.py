@@ -16,11 +16,12 @@ from cellsupp_dagster.formats.codes import read_codes
 from cellsupp_dagster.formats.files import sealed
 from cellsupp_dagster.formats.numbers import read_numbers
 from cellsupp_dagster.formats.sheet import Request, Sheet
+from cellsupp_dagster.formats.stray_totals import TOTAL_WORDS
 from cellsupp_dagster.formats.tabular import read_sheet
 from cellsupp_dagster.onboarding.writing import comment, flow, relative, release_name
 from cellsupp_dagster.problem import Floats
 
-_TOTALS = ("total", "totals", "grand total", "all", "_t", "insgesamt", "totaal", "totalt", "totale", "ensemble")
+_TOTALS = (*TOTAL_WORDS, "all", "ensemble")
 _ROLES = {
     "contributor": r"(.*[ _])?(id|key|nr|siren)|id[ _].*|(?-i:.*[a-z](Id|ID))|firm|unit|enterprise|company|respondent",
     "weight": r"(.*[ _])?(weight|wgt|poids|gewicht)",

@@ -223,6 +223,34 @@ def test_totals_are_respelled_but_a_code_like_one_is_kept(tmp_path):
     assert read(tmp_path, "region,size,turnover\na,ALL,5\n", kind="cells", keys=keys)["size"].iloc[0] == "All"
 
 
+@pytest.mark.parametrize("code", ["Grand Total", "All regions", "T"])
+def test_a_total_by_another_name_is_not_taken_for_a_class(tmp_path, code):
+    content = f"region,size,turnover\na,x,1\nb,x,20\n{code},x,21\n"
+    with pytest.raises(InputError, match=r"row 4: .*looks like a total.*dimensions\.region\.total"):
+        read(tmp_path, content, kind="cells", keys=CELLS)
+    keys = {**CELLS, "dimensions": {"region": {"total": code}, "size": {}}}
+    assert len(read(tmp_path, content, kind="cells", keys=keys)) == 3
+
+
+def test_a_code_that_only_adds_up_like_a_total_is_pointed_out(tmp_path, caplog):
+    content = "region,x,y\na,1,5\nb,20,7\nNorway,21,12\n"
+    read(
+        tmp_path,
+        content.replace("21,12", "12,21").replace("Norway", "All others"),
+        kind="cells",
+        across="size",
+        keys=CELLS,
+    )
+    assert not caplog.text
+    read(tmp_path, content, kind="cells", across="size", keys=CELLS)
+    assert "region=Norway equals the sum" in caplog.text
+
+
+def test_a_row_of_totals_under_microdata(tmp_path):
+    with pytest.raises(InputError, match=r"row 12: .*Remove the rows of totals"):
+        read(tmp_path, CLEAN + "all,Grand Total,all,99\n")
+
+
 def test_a_no_break_space_makes_no_new_code(tmp_path):
     frame = read(tmp_path, "firm,region,size,turnover\nf,St Gallen,a,1\nf,St\xa0Gallen\u200b,a,1")
     assert frame["region"].cat.categories.tolist() == ["St Gallen"]

@@ -12,6 +12,7 @@ LINKS = [("N", "Total"), ("01", "N"), ("1", "N"), ("NA", "Total")]
 HIERARCHIES = {
     "pairs.csv": "code,parent\nN,Total\n01,N\n1,N\nNA,Total\n",
     "labelled.csv": "Regions, 2024\n\nLabel;PARENT; Code\nall;;TOTAL\nnorth;TOTAL;N\na, b;N;01\nc;N;1\nd;TOTAL;NA\n",
+    "titled.csv": "Regions, 2024\ncode,parent\nN,Total\n01,N\n1,N\nNA,Total\n",
     "blank parents.csv": "code,parent\nN,\n01,N\n1,N\nNA\n",
     "levels.csv": "zone,area\nN,01\nN,1\nNA,NA\n",
     "ragged.tsv": "zone\tarea\nN\t01\nN\t1\nNA\n",
