@@ -2,50 +2,72 @@
 
 from __future__ import annotations
 
+import queue
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Mask, Pattern, Problem
 from cellsupp_dagster.spec.suppression import Suppression
-from cellsupp_dagster.suppression import decomposition, local_search, paper
+from cellsupp_dagster.suppression import local_search, paper
+from cellsupp_dagster.suppression.decomposition import GAP, Decomposition
+from cellsupp_dagster.suppression.local_search import Snapshot
 from cellsupp_dagster.suppression.solver import check_solver, expired
 from cellsupp_dagster.suppression.workspace import Workspace
 
 
 def suppress(problem: Problem, settings: Suppression) -> Pattern:
     """A safe pattern, even where the time limit cuts the search short. Raises Unprotectable where there is none."""
-    deadline = _deadline(settings)
-    space = Workspace(problem, check_solver(settings.solver))
-    single_mip = settings.method == "exact" and problem.insiders is None and paper.exact_fits(problem)
-    if single_mip or settings.method not in ("auto", "exact"):
-        return _by_the_paper(space, settings, deadline)
+    space = _workspace(problem, settings)
+    if settings.method == "auto":
+        return _best(space) if settings.effort == "best" else _standard(space, settings.cleanup)
+    if settings.method == "exact" and not (problem.insiders is None and paper.exact_fits(problem)):
+        return _exact(space)
+    return _by_the_paper(space, settings)
 
-    space.protect(3_000_000)
-    proving = settings.method == "exact" or settings.effort == "best"
-    minimal = (settings.cleanup or proving) and local_search.standard(space.search, deadline)
-    bound, optimal = None, False
-    if proving:
-        proof = decomposition.prove(space.search, deadline)
-        bound, optimal, minimal = proof.bound + space.reduction.fixed_cost, proof.optimal, False
-    before = space.hidden
+
+def clean(problem: Problem, pattern: Pattern, settings: Suppression) -> Pattern:
+    """Publish again each secondary that no primary needs (Fagan, section 7)."""
+    spent_its_budget = settings.method == "auto" and settings.effort == "standard"
+    if not settings.cleanup or pattern.minimal or spent_its_budget:
+        return pattern
+    space = _workspace(problem, settings)
+    space.resume(pattern.hidden, pattern.witnesses)
+    space.add_sums(pattern.hidden)
+    space.protect()
+    minimal = space.search.clean()
     space.protect_sums()
-    unchanged = bool((space.hidden == before).all())
-    objective = problem.objective(space.hidden)
+    if problem.objective(space.hidden) > problem.objective(pattern.hidden):
+        return pattern  # the sums that the cleanup revealed cost more than it saved
     return replace(
-        space.pattern(),
-        lower_bound=objective if optimal and unchanged else None if bound is None else min(objective, bound * (1 - 1e-8)),
-        optimal=optimal and unchanged,
-        minimal=minimal and unchanged,
-        time_limited=expired(deadline) and not optimal,
+        pattern,
+        hidden=space.hidden,
+        witnesses=space.witnesses(),
+        minimal=minimal and not space.has_sums,
+        time_limited=pattern.time_limited or (expired(space.deadline) and not minimal),
     )
 
 
-def _by_the_paper(space: Workspace, settings: Suppression, deadline: float | None) -> Pattern:
+def find_witnesses(problem: Problem, hidden: Mask) -> sp.csr_matrix:
+    """Witnesses for as much as is quickly proven of a fixed pattern. They are hints, for the audit to check."""
+    space = Workspace(problem)
+    if not space.add_sums(hidden):
+        space.resume(hidden)
+    space.search.check()
+    return space.witnesses()
+
+
+def _workspace(problem: Problem, settings: Suppression) -> Workspace:
+    deadline = None if settings.seconds is None else time.monotonic() + settings.seconds
+    return Workspace(problem, check_solver(settings.solver), deadline)
+
+
+def _by_the_paper(space: Workspace, settings: Suppression) -> Pattern:
     """The paper's choice, with its witnesses, and with what insiders or a time limit leave to be added."""
-    choice = paper.METHODS[settings.method](space.problem, settings.solver, deadline)
-    space.resume(choice.hidden)
+    choice = paper.METHODS[settings.method](space.problem, settings.solver, space.deadline)
+    space.resume(choice.hidden | space.problem.forced)
     space.search.check()
     space.protect()
     hidden = space.hidden | choice.hidden
@@ -61,39 +83,65 @@ def _by_the_paper(space: Workspace, settings: Suppression, deadline: float | Non
     )
 
 
-def clean(problem: Problem, pattern: Pattern, settings: Suppression) -> Pattern:
-    """Publish again each secondary that no primary needs (Fagan, section 7)."""
-    if not settings.cleanup or pattern.minimal:
-        return pattern
-    deadline = _deadline(settings)
-    space = Workspace(problem, check_solver(settings.solver))
-    space.resume(pattern.hidden, pattern.witnesses)
-    space.add_sums(pattern.hidden)
+def _standard(space: Workspace, cleanup: bool) -> Pattern:
     space.protect()
-    if settings.method == "auto" and settings.effort == "standard":
-        minimal = space.search.clean(300_000_000, 3_000_000, deadline)
-    else:
-        minimal = space.search.clean(deadline=deadline)
+    minimal = cleanup and local_search.standard(space.search)
+    pattern = _with_sums(space, cleanup)
+    return replace(pattern, minimal=minimal and not space.has_sums, time_limited=expired(space.deadline))
+
+
+def _with_sums(space: Workspace, improve: bool) -> Pattern:
+    """Protect the revealed sums. Once they are known, a second search often finds a cheaper way."""
     space.protect_sums()
-    if problem.objective(space.hidden) > problem.objective(pattern.hidden):
-        return pattern  # the sums that the cleanup revealed cost more than it saved
+    patterns = [space.pattern()]
+    if improve and space.has_sums:
+        local_search.standard(space.search)
+        space.protect_sums()
+        patterns.append(space.pattern())
+    return min(patterns, key=lambda pattern: space.problem.objective(pattern.hidden))
+
+
+def _exact(space: Workspace) -> Pattern:
+    space.protect()
+    local_search.standard(space.search)
+    decomposition = Decomposition(space.search)
+    decomposition.run()
+    return _bounded(space, decomposition.best, decomposition.bound)
+
+
+def _best(space: Workspace) -> Pattern:
+    """The decomposition on one thread, and exchanges on another.
+
+    The first never hears from the second, so a pattern that it proves optimal is the same in every run.
+    """
+    space.protect()
+    local_search.standard(space.search)
+    offers: queue.SimpleQueue[Snapshot] = queue.SimpleQueue()
+    decomposition, other = Decomposition(space.search, offers.put), space.search.fork()
+    with ThreadPoolExecutor(1) as pool:
+        exchanging = pool.submit(local_search.until_stopped, other, offers)
+        try:
+            decomposition.run()
+            if not decomposition.optimal:
+                exchanging.result()
+        finally:
+            other.cancelled.set()
+    exchanging.result()
+    if decomposition.optimal or decomposition.best.objective < other.objective:
+        return _bounded(space, decomposition.best, decomposition.bound)
+    return _bounded(space, Snapshot.of(other), decomposition.bound)
+
+
+def _bounded(space: Workspace, best: Snapshot, bound: float) -> Pattern:
+    """The pattern, with a bound that leaves out the revealed sums, and so holds with them too."""
+    space.search.restore(best.hidden, best.witnesses)
+    unsummed, proven = space.problem.objective(space.hidden), bound >= best.objective * (1 - GAP)
+    bound = unsummed if proven else space.reduction.objective_at_least(bound)
+    pattern = _with_sums(space, improve=True)
     return replace(
         pattern,
-        hidden=space.hidden,
-        witnesses=space.witnesses(),
-        minimal=minimal and not len(space.sums.lower),
-        time_limited=pattern.time_limited or (expired(deadline) and not minimal),
+        lower_bound=min(bound, space.problem.objective(pattern.hidden)),
+        optimal=proven and space.problem.objective(pattern.hidden) <= unsummed,
+        minimal=best.minimal and not space.has_sums,
+        time_limited=expired(space.deadline) and not proven,
     )
-
-
-def find_witnesses(problem: Problem, hidden: Mask) -> sp.csr_matrix:
-    """Witnesses for as much as is quickly proven of a fixed pattern. They are hints, for the audit to check."""
-    space = Workspace(problem)
-    if not space.add_sums(hidden):
-        space.resume(hidden)
-    space.search.check()
-    return space.witnesses()
-
-
-def _deadline(settings: Suppression) -> float | None:
-    return None if settings.seconds is None else time.monotonic() + settings.seconds

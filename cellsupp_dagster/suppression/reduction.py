@@ -26,6 +26,11 @@ class Reduction:
     fixed_cost: float  # of secondaries that equal a forced cell
     forced: Mask  # the problem's
 
+    def objective_at_least(self, bound: float) -> float:
+        """A bound on the problem's objective, from one on the model's."""
+        height = np.diff(self.model.column_start).max(initial=0)
+        return bound / (1 + TIE_BREAK * height) + self.fixed_cost
+
     def shrink(self, hidden: Mask) -> Mask:
         """A merged cell is free to move only if all its members are hidden."""
         return self.members @ (~hidden).astype(np.float64) == 0
@@ -60,32 +65,32 @@ def reduce_problem(problem: Problem) -> Reduction:
     own_cost = merged(np.maximum, problem.cost.astype(np.float64))
     positive = own_cost[own_cost > 0]
     model = Model(
-        row_start=by_row.indptr.astype(np.int64),
-        row_cell=by_row.indices.astype(np.int32),
+        row_start=by_row.indptr,
+        row_cell=by_row.indices,
         row_coefficient=by_row.data,
-        column_start=by_cell.indptr.astype(np.int64),
-        column_row=by_cell.indices.astype(np.int32),
+        column_start=by_cell.indptr,
+        column_row=by_cell.indices,
         column_coefficient=by_cell.data,
         below=below,
         above=above,
         cost=np.where(forced, 0.0, cost * (1 + TIE_BREAK * height)),
+        own_cost=np.maximum(own_cost, positive.min() if len(positive) else 1.0),
         forced=forced,
-        owner=owner[cells[leaders]].astype(np.int32),
+        owner=owner[cells[leaders]],
         two_sided=bool(problem.unit == 0 and below.all() and above.all() and shares["share_room"].all()),
-        cell=cell.astype(np.int32),
-        sign=sign.astype(np.int32),
+        cell=cell,
+        sign=sign,
         level=level,
         guarded=guarded,
-        friction=np.maximum(own_cost[cell], positive.min() if len(positive) else 1.0),
         requirement_start=_starts(cell, size),
-        requirement=np.argsort(cell, kind="stable").astype(np.int32),
+        requirement=np.argsort(cell, kind="stable"),
         **shares,
     )
     return Reduction(model, members, cells[leaders], float(cost[forced].sum()), problem.forced)
 
 
 def _starts(keys: NDArray[Any], size: int) -> Ints:
-    return np.r_[0, np.cumsum(np.bincount(keys, minlength=size))].astype(np.int64)
+    return np.r_[0, np.cumsum(np.bincount(keys, minlength=size))]
 
 
 def _leaders(equations: sp.csr_matrix, value: Floats, owner: Ints) -> Ints:
@@ -141,9 +146,9 @@ def _shares(problem: Problem, cells: Ints, group: Ints, below: Floats) -> dict[s
     by_cell = np.lexsort((room, cell))
     return {
         "share_start": _starts(cell, len(below)),
-        "share_insider": insider[by_cell].astype(np.int32),
+        "share_insider": insider[by_cell],
         "share_room": room[by_cell],
         "insider_start": _starts(insider, max(count, shares.shape[1])),
-        "insider_cell": cell.astype(np.int32),
+        "insider_cell": cell,
         "insider_room": room,
     }

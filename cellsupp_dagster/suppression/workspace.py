@@ -9,21 +9,26 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.problem import NOBODY, Mask, Pattern, Problem, Sums, Unprotectable
 from cellsupp_dagster.suppression.reduction import reduce_problem
-from cellsupp_dagster.suppression.search import PATIENT, Search, Unmet
+from cellsupp_dagster.suppression.search import Search, Unmet
 from cellsupp_dagster.suppression.solver import HIGHS
 
 
 class Workspace:
     """Masks and witnesses go in and out by the problem's cells."""
 
-    def __init__(self, problem: Problem, solver: str = HIGHS) -> None:
-        self.problem, self._solver = problem, solver
+    def __init__(self, problem: Problem, solver: str = HIGHS, deadline: float | None = None) -> None:
+        self.problem, self._solver, self.deadline = problem, solver, deadline
         self.sums = Sums(sp.csr_matrix((0, problem.size)), np.empty(0), np.empty(0))
         self._reduce(problem)
 
     @property
     def hidden(self) -> Mask:
         return self.reduction.expand(self.search.hidden)[: self.problem.size]
+
+    @property
+    def has_sums(self) -> bool:
+        """Which sums are revealed changes with the pattern, so none that has them is proven minimal."""
+        return len(self.sums.lower) > 0
 
     def witnesses(self) -> sp.csr_matrix:
         witnesses = sp.csr_matrix(self.search.witnesses() @ self.reduction.members[:, : self.problem.size])
@@ -39,18 +44,18 @@ class Workspace:
             extended = sp.hstack([witnesses, witnesses @ self.sums.parts.T], format="csr")
             self.search.learn(extended[:, self.reduction.representative])
 
-    def protect(self, work_per_lp: int = PATIENT) -> None:
+    def protect(self) -> None:
         """Make the pattern safe, but for revealed sums not yet known. Raises Unprotectable."""
         self.search.move_to(self.search.hidden | self.search.model.forced)
         try:
-            self.search.protect(work_per_lp)
+            self.search.protect()
         except Unmet as unmet:
             raise self._explain(unmet) from None
 
-    def protect_sums(self, work_per_lp: int = PATIENT) -> None:
+    def protect_sums(self) -> None:
         """Hiding a cell to protect one sum may reveal another, so go on until none is new."""
         while self.add_sums(self.hidden):
-            self.protect(work_per_lp)
+            self.protect()
 
     def add_sums(self, hidden: Mask) -> bool:
         """Take on the sums that this pattern must protect, and resume from it. False if none is new."""
@@ -73,7 +78,7 @@ class Workspace:
 
     def _reduce(self, problem: Problem) -> None:
         self._extended, self.reduction = problem, reduce_problem(problem)
-        self.search = Search(self.reduction.model, self._solver)
+        self.search = Search(self.reduction.model, self._solver, self.deadline)
 
     def _explain(self, unmet: Unmet) -> Unprotectable:
         """The fewest known cells that would protect the requirement's cell if they could be hidden."""

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
+import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Floats, Ints
-from cellsupp_dagster.suppression.kernels.structs import Ids, grown, inner, kernel, to_struct
+from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
 
 
-@dataclass
-class Ledger:
+class Ledger(Struct):
     """Row i is at `start[i]` up to `start[i + 1]`. Cell j is at `first[j]` up to `end[j]`, oldest row first."""
 
     rows: int
     start: Ints
     cell: Ids
     value: Floats
+
     first: Ints
     end: Ints
     limit: Ints  # where the cell's stretch is full, and must move
@@ -25,64 +24,66 @@ class Ledger:
     row_of: Ids
     value_of: Floats
 
+    most_rows: int
+    most_entries: int
+    most_taken: int
+    full: bool  # an `append` was refused
 
-def new_ledger(cells: int) -> Ledger:
-    return to_struct(
-        Ledger(
-            rows=0,
-            start=np.zeros(1, np.int64),
-            cell=np.empty(0, np.int32),
-            value=np.empty(0),
-            first=np.zeros(cells, np.int64),
-            end=np.zeros(cells, np.int64),
-            limit=np.zeros(cells, np.int64),
-            taken=0,
-            row_of=np.empty(0, np.int32),
-            value_of=np.empty(0),
-        )
-    )
+    def __init__(self, cells: int) -> None:
+        super().__init__()
+        self.allocate(cells, "first end limit")
+        self.grow()
+
+    @property
+    def entries(self) -> int:
+        return int(self.start[self.rows])
+
+    def grow(self) -> None:
+        """Make room for as much again, and for any one row."""
+        cells, entries = len(self.first), self.entries if self.rows else 0
+        if self.most_rows < 1.5 * self.rows + 1:
+            self.most_rows = 2 * self.rows + 4096
+            self.allocate(self.most_rows + 1, "start")
+        if self.most_entries < 1.5 * entries + cells + 1:
+            self.most_entries = 2 * entries + cells + 65536
+            self.allocate(self.most_entries, "cell value")
+        if self.most_taken < self.taken + 2 * (entries + cells) + 1:
+            self.most_taken = self.taken + 3 * (entries + cells) + 65536
+            self.allocate(self.most_taken, "row_of value_of")
+        self.full = False
+
+    def clear(self) -> None:
+        self.rows = self.taken = 0
+        self.first[:] = self.end[:] = self.limit[:] = 0
+
+    def matrix(self) -> sp.csr_matrix:
+        arrays = self.value[: self.entries], self.cell[: self.entries], self.start[: self.rows + 1]
+        return sp.csr_matrix(arrays, shape=(self.rows, len(self.first)), dtype=np.float64, copy=True)
 
 
 @inner
 def append(ledger: Ledger, cells: Ids, values: Floats, count: int) -> int:
-    """Add a row with the first `count` entries, and return its number."""
+    """Add a row with the first `count` entries, and return its number, or -1 if Python must make room first."""
     row = ledger.rows
-    at = ledger.start[row]
-    if row + 2 > len(ledger.start):
-        ledger.start = grown(ledger.start, row + 2)
-    if at + count > len(ledger.cell):
-        ledger.cell = grown(ledger.cell, at + count)
-        ledger.value = grown(ledger.value, at + count)
+    at, taken = ledger.start[row], ledger.taken
+    for k in range(count):
+        if ledger.end[cells[k]] == ledger.limit[cells[k]]:
+            taken += 2 * (ledger.end[cells[k]] - ledger.first[cells[k]]) + 2
+    if row == ledger.most_rows or at + count > ledger.most_entries or taken > ledger.most_taken:
+        ledger.full = True
+        return -1
     for k in range(count):
         cell = cells[k]
-        ledger.cell[at + k] = cell
-        ledger.value[at + k] = values[k]
         if ledger.end[cell] == ledger.limit[cell]:
-            _move(ledger, cell)
-        ledger.row_of[ledger.end[cell]] = row
-        ledger.value_of[ledger.end[cell]] = values[k]
+            old, new, size = ledger.first[cell], ledger.taken, ledger.end[cell] - ledger.first[cell]
+            for moved in range(size):
+                ledger.row_of[new + moved] = ledger.row_of[old + moved]
+                ledger.value_of[new + moved] = ledger.value_of[old + moved]
+            ledger.taken += 2 * size + 2
+            ledger.first[cell], ledger.end[cell], ledger.limit[cell] = new, new + size, ledger.taken
+        ledger.cell[at + k], ledger.value[at + k] = cell, values[k]
+        ledger.row_of[ledger.end[cell]], ledger.value_of[ledger.end[cell]] = row, values[k]
         ledger.end[cell] += 1
     ledger.rows += 1
     ledger.start[row + 1] = at + count
     return row
-
-
-@inner
-def _move(ledger: Ledger, cell: int) -> None:
-    old, new = ledger.first[cell], ledger.taken
-    count = ledger.end[cell] - old
-    ledger.taken += 2 * count + 2
-    if ledger.taken > len(ledger.row_of):
-        ledger.row_of = grown(ledger.row_of, ledger.taken)
-        ledger.value_of = grown(ledger.value_of, ledger.taken)
-    for k in range(count):
-        ledger.row_of[new + k] = ledger.row_of[old + k]
-        ledger.value_of[new + k] = ledger.value_of[old + k]
-    ledger.first[cell], ledger.end[cell], ledger.limit[cell] = new, new + count, ledger.taken
-
-
-@kernel
-def contents(ledger: Ledger) -> tuple[Floats, Ids, Ints]:
-    """The three arrays of a CSR matrix, not copied."""
-    size = ledger.start[ledger.rows]
-    return ledger.value[:size], ledger.cell[:size], ledger.start[: ledger.rows + 1]

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
-from cellsupp_dagster.suppression.kernels.structs import Ids, inner
+from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
 
 EITHER = 0  # the sign of a requirement that a move in either direction meets
 
 
-@dataclass
-class Model:
+class Model(Struct):
     """Lists of lists are flat: the items of key k are at `start[k]` up to `start[k + 1]`."""
 
     # H, by equation and by cell
@@ -27,7 +24,8 @@ class Model:
     # by cell
     below: Floats
     above: Floats
-    cost: Floats
+    cost: Floats  # zero where forced
+    own_cost: Floats  # positive, even where forced
     forced: Mask
     owner: Ids
     two_sided: bool  # a direction that is feasible for a small move is feasible reversed
@@ -37,7 +35,6 @@ class Model:
     sign: Ids
     level: Floats
     guarded: Mask  # against insiders too
-    friction: Floats  # the price of moving a hidden cell, which keeps a witness short
     requirement_start: Ints  # by cell
     requirement: Ids
 

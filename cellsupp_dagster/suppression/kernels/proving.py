@@ -16,11 +16,10 @@ _ENOUGH = 1 - 1e-8  # of a level; the audit allows ten times this shortfall
 @inner
 def proven(state: State, requirement: int) -> bool:
     """Whether the requirement's last proof still stands."""
-    proof, missing = state.proof, state.missing
     for at in range(PROOF_SIZE * requirement, PROOF_SIZE * (requirement + 1)):
-        if proof[at] < 0:
+        if state.proof[at] < 0:
             return at > PROOF_SIZE * requirement
-        if missing[proof[at]]:
+        if state.missing[state.proof[at]]:
             return False
     return True
 
@@ -32,39 +31,33 @@ def settle(state: State, requirement: int, paying: bool) -> int:
     The first witness answers the outsider. The insiders who can refute it are its threats, and each further
     witness answers at least one of those that remain.
     """
+    model, shunned = state.model, state.lp.shunned
     if proven(state, requirement):
         return SOLVED
-    if not state.hidden[state.model.cell[requirement]]:
+    if not state.hidden[model.cell[requirement]]:
         return INFEASIBLE  # only a pattern under audit publishes it
-    threat, shunned = state.threat, state.lp.shunned
-    size, threats, insider = 0, 0, np.int64(NOBODY)
-    while True:
-        witness = _obtain(state, requirement, insider, paying)
+    size = threats = 0
+    while threats or not size:
+        insider = state.threat[0] if size else NOBODY
+        witness = _recall(state, requirement, insider)
+        if witness < 0:
+            witness = _discover(state, requirement, insider, paying)
         if witness < 0:
             for k in range(threats):
-                shunned[threat[k]] = False
+                shunned[state.threat[k]] = False
             state.failed = requirement
             state.failures[requirement] += 1
             return witness
-        state.relied_on[witness] = 1
+        state.relied_on[witness] = True
         state.chosen[min(size, PROOF_SIZE - 1)] = witness
         size += 1
-        if not state.model.guarded[requirement]:
-            break
-        move = _move_of(state, witness, np.int64(state.model.cell[requirement]))
-        if size == 1:
-            threats = _list_threats(state, witness, move, requirement)
-        kept = 0
-        for k in range(threats):
-            if _holds(state, witness, move, requirement, np.int64(threat[k])):
-                shunned[threat[k]] = False
-            else:
-                threat[kept] = threat[k]
-                kept += 1
-        threats = kept
-        if not threats:
-            break
-        insider = np.int64(threat[0])
+        if model.guarded[requirement]:
+            move = _move_of(state, witness, model.cell[requirement])
+            listed, threats = threats if size > 1 else _list_threats(state, witness, move, requirement), 0
+            for k in range(listed):
+                insider = state.threat[threats] = state.threat[k]
+                shunned[insider] = not _holds(state, witness, move, requirement, insider)
+                threats += shunned[insider] != 0
     for k in range(PROOF_SIZE):
         state.proof[PROOF_SIZE * requirement + k] = state.chosen[k] if k < size <= PROOF_SIZE else -1
     return SOLVED
@@ -72,11 +65,10 @@ def settle(state: State, requirement: int, paying: bool) -> int:
 
 @inner
 def _move_of(state: State, witness: int, cell: int) -> float:
-    ledger = state.witnesses
-    at = ledger.start[witness]
-    while ledger.cell[at] != cell:
+    at = state.witnesses.start[witness]
+    while state.witnesses.cell[at] != cell:
         at += 1
-    return ledger.value[at]
+    return state.witnesses.value[at]
 
 
 @inner
@@ -88,14 +80,13 @@ def _holds(state: State, witness: int, move: float, requirement: int, insider: i
         return True
     if abs(move) < state.least_move[witness]:
         return False
-    sign = model.sign[requirement]
-    forwards = sign * move >= 0 and state.reach[2 * witness] >= scale
-    backwards = sign * move <= 0 and state.reach[2 * witness + 1] >= scale
+    forwards = model.sign[requirement] * move >= 0 and state.forwards[witness] >= scale
+    backwards = model.sign[requirement] * move <= 0 and state.backwards[witness] >= scale
     if insider != NOBODY and (forwards or backwards):
         has_shares = model.insider_start[insider] < model.insider_start[insider + 1]
-        state.lp.work += ledger.start[witness + 1] - ledger.start[witness]
+        state.basis.work += ledger.start[witness + 1] - ledger.start[witness]
         for at in range(ledger.start[witness], ledger.start[witness + 1]):
-            cell, value = np.int64(ledger.cell[at]), ledger.value[at]
+            cell, value = ledger.cell[at], ledger.value[at]
             if model.owner[cell] == insider:
                 return False
             if has_shares and scale * abs(value) > room_below(model, cell, insider):
@@ -121,80 +112,91 @@ def _list_threats(state: State, witness: int, move: float, requirement: int) -> 
                 shunned[insider] = True
                 state.threat[count] = insider
                 count += 1
+    state.basis.work += 3 * (ledger.start[witness + 1] - ledger.start[witness])
     return count
 
 
 @inner
-def _obtain(state: State, requirement: int, insider: int, paying: bool) -> int:
-    """A witness against one attacker, or why there is none."""
-    model, ledger, lp = state.model, state.witnesses, state.lp
-    cell = np.int64(model.cell[requirement])
-    missing, rows = state.missing, ledger.row_of
+def _recall(state: State, requirement: int, insider: int) -> int:
+    """The newest known witness that meets the requirement against one attacker, or -1."""
+    ledger, cell = state.witnesses, state.model.cell[requirement]
     for at in range(ledger.end[cell] - 1, ledger.first[cell] - 1, -1):
-        witness = np.int64(rows[at])
-        if not missing[witness] and _holds(state, witness, ledger.value_of[at], requirement, insider):
-            lp.work += ledger.end[cell] - at
+        witness = ledger.row_of[at]
+        state.basis.work += 1
+        if not state.missing[witness] and _holds(state, witness, ledger.value_of[at], requirement, insider):
             return witness
-    lp.work += ledger.end[cell] - ledger.first[cell]
+    return -1
 
-    lp.paying, lp.insider = paying, insider
+
+@inner
+def _discover(state: State, requirement: int, insider: int, paying: bool) -> int:
+    """A new witness against one attacker, with its cells hidden, or why there is none."""
+    model, lp = state.model, state.lp
+    cell, wanted = model.cell[requirement], model.sign[requirement]
+    lp.paying, lp.primary, lp.insider = paying, cell, insider
+    lp.level = level_against(model, requirement, insider)
     if not state.work_per_lp:
         return GAVE_UP
-    lp.level, lp.friction = level_against(model, requirement, insider), model.friction[requirement] * state.tuning[0]
     outcome = INFEASIBLE
-    state.cut_size = 0
-    for sign in (1, -1):
-        if model.sign[requirement] == -sign or (model.sign[requirement] == EITHER and sign < 0 and model.two_sided):
+    for sign in range(1, -2, -2):
+        room = model.above[cell] if sign > 0 else room_below(model, cell, insider)
+        if wanted == -sign or (wanted == EITHER and sign < 0 and model.two_sided) or room < _ENOUGH * lp.level:
             continue
-        if (model.above[cell] if sign > 0 else room_below(model, cell, insider)) < _ENOUGH * lp.level:
-            continue
-        before = lp.work
-        old = -1 if paying else _mendable(state, requirement, insider, sign)
-        result = GAVE_UP
-        if old >= 0:
-            lp.most_work = int(state.tuning[2] * (ledger.start[old + 1] - ledger.start[old]))
-            if lp.most_work < state.tuning[3]:
-                result = solve(lp, model, cell, sign)
-            if result == GAVE_UP:
-                _start_from(state, old, cell, sign)
-        if result == GAVE_UP:
-            lp.most_work = state.work_per_lp
-            result = solve(lp, model, cell, sign)
-        for _ in range(4 if paying else 0):  # with more friction the answer lies nearer
-            if result == GAVE_UP:
-                lp.friction *= 6
-                lp.most_work *= 2
-                result = solve(lp, model, cell, sign)
-        state.stats[30 + int(np.log10(lp.work - before + 1))] += lp.work - before
-        state.stats[6 * paying - 2 * result] += 1
-        state.stats[6 * paying - 2 * result + 1] += lp.work - before
+        result = _solve(state, requirement, sign)
         if result == SOLVED:
-            witness = add_witness(state, lp.found_cell, lp.found_value, lp.found)
-            if _holds(state, witness, float(sign), requirement, insider):
-                _store_cut(state, requirement, False)
+            witness = add_witness(state)
+            if witness >= 0 and _holds(state, witness, sign, requirement, insider):
                 for k in range(lp.found):
                     if not state.hidden[lp.found_cell[k]]:
-                        flip(state, np.int64(lp.found_cell[k]))
+                        flip(state, lp.found_cell[k])
                         state.culprit[lp.found_cell[k]] = requirement
-                return witness
-        if result != INFEASIBLE or not _merge_cut(state, cell, sign):
+                outcome = witness
+                break
+        if result != INFEASIBLE or not _merge_cut(state, sign):
             outcome = GAVE_UP
-    _store_cut(state, requirement, outcome == INFEASIBLE)
+    for k in range(state.cut_size):
+        lp.found_cell[k], lp.found_value[k] = state.cut_cell[k], state.cut_value[state.cut_cell[k]]
+        state.cut_value[state.cut_cell[k]] = 0.0
+    lp.found, state.cut_size = state.cut_size, 0
+    if outcome == INFEASIBLE:
+        add_cut(state, requirement)
     return outcome
 
 
 @inner
-def _mendable(state: State, requirement: int, insider: int, sign: int) -> int:
-    """The witness that would meet the requirement with the least movement on published cells, or -1."""
-    model, ledger = state.model, state.witnesses
-    cell = model.cell[requirement]
-    best, least = -1, np.inf
-    tried = 0
-    for at in range(ledger.end[cell] - 1, ledger.first[cell] - 1, -1):
-        witness, move = np.int64(ledger.row_of[at]), ledger.value_of[at]
-        if state.missing[witness] > state.changes or state.reach[2 * witness + (move * sign < 0)] * abs(move) < _ENOUGH * state.lp.level:
+def _solve(state: State, requirement: int, sign: int) -> int:
+    """A long witness is quicker mended than found anew. A stubborn purchase gets more friction, which keeps it near."""
+    lp, ledger = state.lp, state.witnesses
+    lp.friction = state.friction * state.model.own_cost[lp.primary]
+    old = -1 if lp.paying else _mendable(state, requirement, sign)
+    size = ledger.start[old + 1] - ledger.start[old] if old >= 0 else 0
+    outcome = GAVE_UP
+    for turn in range(0 if 0 < size < 100 else 1, 6 if lp.paying else 2):
+        if turn == 1 and size:
+            scale = sign / _move_of(state, old, lp.primary)
+            for k in range(size):
+                lp.start_cell[k] = ledger.cell[ledger.start[old] + k]
+                lp.start[lp.start_cell[k]] = scale * ledger.value[ledger.start[old] + k]
+            lp.started = size
+        if turn > 1:
+            lp.friction *= 6
+        outcome = solve(lp, sign, state.work_per_lp << (turn - 1) if turn else 1000 * size)
+        if outcome != GAVE_UP:
+            break
+    return outcome
+
+
+@inner
+def _mendable(state: State, requirement: int, sign: int) -> int:
+    """Of the newest few witnesses that would do but for the journal's changes, the one that loses least, or -1."""
+    lp, ledger = state.lp, state.witnesses
+    best, least, tried = -1, np.inf, 0
+    for at in range(ledger.end[lp.primary] - 1, ledger.first[lp.primary] - 1, -1):
+        witness, move = ledger.row_of[at], ledger.value_of[at]
+        scale = state.forwards[witness] if move * sign > 0 else state.backwards[witness]
+        if state.missing[witness] > state.changes or scale * abs(move) < _ENOUGH * lp.level:
             continue
-        if _holds(state, witness, move, requirement, insider):
+        if _holds(state, witness, move, requirement, lp.insider):
             lost = 0.0
             for entry in range(ledger.start[witness], ledger.start[witness + 1]):
                 lost += abs(ledger.value[entry] / move) * (not state.hidden[ledger.cell[entry]])
@@ -207,17 +209,7 @@ def _mendable(state: State, requirement: int, insider: int, sign: int) -> int:
 
 
 @inner
-def _start_from(state: State, witness: int, primary: int, sign: int) -> None:
-    ledger, lp = state.witnesses, state.lp
-    scale = sign / _move_of(state, witness, primary)
-    for at in range(ledger.start[witness], ledger.start[witness + 1]):
-        lp.start_cell[lp.started] = ledger.cell[at]
-        lp.start[ledger.cell[at]] = scale * ledger.value[at]
-        lp.started += 1
-
-
-@inner
-def _merge_cut(state: State, primary: int, sign: int) -> bool:
+def _merge_cut(state: State, sign: int) -> bool:
     """Turn the LP's equation into a cut: the other cells in it must have room to offset the primary's move.
 
     Where either sign would do, a safe pattern meets one of two cuts, and so their cell-by-cell maximum.
@@ -225,37 +217,26 @@ def _merge_cut(state: State, primary: int, sign: int) -> bool:
     model, lp = state.model, state.lp
     own = 0.0
     for k in range(lp.found):
-        if lp.found_cell[k] == primary:
+        if lp.found_cell[k] == lp.primary:
             own = -sign * lp.found_value[k]
     if own == 0:
         return False
-    needed = 1.0
+    needed = 1 - 1e-9
     for k in range(lp.found):
-        cell, multiple = np.int64(lp.found_cell[k]), lp.found_value[k] / own
+        cell, multiple = lp.found_cell[k], lp.found_value[k] / own
         room = model.above[cell] if multiple > 0 else room_below(model, cell, lp.insider)
-        if cell == primary or (lp.insider != NOBODY and model.owner[cell] == lp.insider):
+        if cell == lp.primary or (lp.insider != NOBODY and model.owner[cell] == lp.insider):
             room = 0.0
         lp.found_value[k] = abs(multiple) * room / lp.level
-        if model.forced[cell]:
+        if model.forced[cell] and state.hidden[cell]:
             needed -= lp.found_value[k]
     if needed <= 0:
         return False
     for k in range(lp.found):
-        cell = np.int64(lp.found_cell[k])
+        cell = lp.found_cell[k]
         if lp.found_value[k] > 0 and not model.forced[cell]:
             if state.cut_value[cell] == 0:
                 state.cut_cell[state.cut_size] = cell
                 state.cut_size += 1
-            share = lp.found_value[k] / max(needed - 1e-9, 1e-12)
-            state.cut_value[cell] = max(state.cut_value[cell], min(share, 1.0))
+            state.cut_value[cell] = max(state.cut_value[cell], min(lp.found_value[k] / needed, 1.0))
     return True
-
-
-@inner
-def _store_cut(state: State, requirement: int, keep: bool) -> None:
-    values = state.lp.ratio
-    for k in range(state.cut_size):
-        values[k] = state.cut_value[state.cut_cell[k]]
-        state.cut_value[state.cut_cell[k]] = 0.0
-    if keep:
-        add_cut(state, state.cut_cell, values, state.cut_size, requirement)

@@ -1,90 +1,153 @@
-"""Mutable records that compiled code can pass around and numba can cache."""
+"""Records that Python owns and compiled code reads and writes in place.
+
+A kernel sees each array as a bare pointer, so it allocates nothing and counts no references. With numba's own
+records, the counting alone took over a fifth of the search's time.
+"""
 
 from __future__ import annotations
 
 import zlib
 from collections.abc import Callable
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar, get_type_hints
 
 import numpy as np
-from numba import njit, typeof, types
-from numba.experimental import structref
-from numba.extending import intrinsic
+from llvmlite import ir
+from numba import njit, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    unbox,
+)
 from numpy.typing import NDArray
+
+from cellsupp_dagster.problem import Floats, Ints, Mask
 
 Ids = NDArray[np.int32]
 Bits = NDArray[np.uint64]
 Function = TypeVar("Function", bound=Callable[..., Any])
-Record = TypeVar("Record")
+
+_DTYPES: dict[Any, Any] = {Floats: np.float64, Ints: np.int64, Ids: np.int32, Bits: np.uint64, Mask: np.bool_}
+_TYPES: dict[Any, Any] = {
+    int: types.int64,
+    float: types.float64,
+    bool: types.boolean,
+    Floats: types.CPointer(types.float64),
+    Ints: types.CPointer(types.int64),
+    Ids: types.CPointer(types.int32),
+    Bits: types.CPointer(types.uint64),
+    Mask: types.CPointer(types.uint8),
+}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 # numba's cache notices a change only in a kernel's own file. With this in each struct's name, it notices all.
 _SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 
+class Struct:
+    """Subclasses annotate their fields: numbers, which start at zero, and arrays and structs, which must be set."""
+
+    _numba_type_: ClassVar[Any]
+    _hints: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        cls._hints = {name: hint for name, hint in get_type_hints(cls).items() if not name.startswith("_")}
+        members = {name: _TYPES[hint] for name, hint in cls._hints.items()}
+        cls._numba_type_ = _TYPES[cls] = _StructType(f"{cls.__name__}{_SOURCES}", members)
+
+    def __init__(self, **values: Any) -> None:
+        words = np.zeros(len(self._hints), np.int64)
+        vars(self).update(_words=words, _address=words.ctypes.data)
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    def _word(self, name: str, dtype: Any) -> NDArray[Any]:
+        return self._words[list(self._hints).index(name) :].view(dtype)
+
+    def __getattr__(self, name: str) -> Any:
+        if self._hints.get(name) not in (int, float, bool):
+            raise AttributeError(name)
+        return self._word(name, self._hints[name])[0].item()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        hint = self._hints[name]
+        if hint in (int, float, bool):
+            self._word(name, hint)[0] = value
+        else:
+            held = vars(self)[name] = np.ascontiguousarray(value, _DTYPES[hint]) if hint in _DTYPES else value
+            self._word(name, int)[0] = held.ctypes.data if hint in _DTYPES else held._address
+
+    def allocate(self, size: int, names: str, fill: int = 0) -> None:
+        """Set each named array to `size` items. Any that it had are kept."""
+        for name in names.split():
+            array = np.zeros(size, _DTYPES[self._hints[name]])
+            if fill:
+                array[:] = fill
+            old = vars(self).get(name, array[:0])
+            array[: len(old)] = old
+            setattr(self, name, array)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, once for all runs."""
-    return njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return njit(cache=True, nogil=True, **_OPTIONS)(function)
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    """Compile a function that only kernels call: once, for its annotated types, whatever the caller passes."""
+    compiled = njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    declared = tuple(_TYPES[hint] for name, hint in get_type_hints(function).items() if name != "return")
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda arguments, keywords: template(declared, keywords)
+    return compiled
 
 
-@structref.register
-class _Struct(types.StructRef):
-    def __init__(self, label: str, members: list[tuple[str, Any]]) -> None:
-        super().__init__(members)
-        self.name = f"cellsupp.{label}{_SOURCES}"  # numba's own name spells out every nested field
+class _StructType(types.Type):
+    def __init__(self, name: str, members: dict[str, Any]) -> None:
+        self.members = members
+        super().__init__(f"cellsupp.{name}")
 
 
-class _Handle(structref.StructRefProxy):
-    """A struct as Python holds it: opaque."""
+register_model(_StructType)(models.OpaqueModel)
 
 
-structref.define_boxing(_Struct, _Handle)
+@unbox(_StructType)
+def _unbox(struct: _StructType, instance: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(instance, "_address")
+    pointer = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
 
 
-@intrinsic
-def _fill(_: Any, struct: Any, values: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        for at, name in enumerate(struct.field_dict):
-            assign = context.get_setattr(name, types.none(struct, values[at]))
-            assign(builder, (arguments[0], builder.extract_value(arguments[1], at)))
-        return context.get_dummy_value()
+@infer_getattr
+class _Members(AttributeTemplate):
+    key = _StructType
 
-    return types.none(struct, values), generate
+    def generic_resolve(self, struct: _StructType, name: str) -> Any:
+        return struct.members.get(name)
 
 
-@kernel
-def _build(struct_type: Any, values: Any) -> Any:
-    struct = structref.new(struct_type)
-    _fill(struct, values)
-    return struct
+def _member(context: Any, builder: Any, struct: _StructType, pointer: Any, name: str) -> Any:
+    word = builder.gep(pointer, [ir.IntType(64)(8 * list(struct.members).index(name))])
+    return builder.bitcast(word, context.get_data_type(struct.members[name]).as_pointer())
 
 
-def to_struct(record: Record) -> Record:
-    """A dataclass as a struct that shares its arrays. Only kernels can read or set the struct's fields."""
-    members = {field.name: getattr(record, field.name) for field in fields(record)}  # type: ignore[arg-type]
-    struct_type = _Struct(type(record).__name__, [(name, typeof(value)) for name, value in members.items()])
-    return _build(struct_type, tuple(members.values()))
+@lower_getattr_generic(_StructType)
+def _get(context: Any, builder: Any, struct: _StructType, pointer: Any, name: str) -> Any:
+    member, address = struct.members[name], _member(context, builder, struct, pointer, name)
+    value = context.unpack_value(builder, member, address)
+    if isinstance(member, types.CPointer | _StructType):  # only Python changes these, so loops need not reload them
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
 
 
-@inner
-def grown(array: NDArray[Any], size: int) -> NDArray[Any]:
-    """A copy of `array` with room for twice `size` items. The new ones are not set."""
-    larger = np.empty(2 * size, array.dtype)
-    for at in range(len(array)):
-        larger[at] = array[at]
-    return larger
-
-
-@inner
-def noise(key: int, seed: int) -> float:
-    """A number in [0, 1) that looks random and depends on the arguments alone."""
-    bits = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(seed) * np.uint64(0xD1B54A32D192ED03)
-    bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
-    return (bits >> np.uint64(11)) * 2.0**-53
+@lower_setattr_generic(_StructType)
+def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    struct, given = signature.args
+    value = context.cast(builder, arguments[1], given, struct.members[name])
+    context.pack_value(builder, struct.members[name], value, _member(context, builder, struct, arguments[0], name))
