@@ -84,11 +84,6 @@ def cell_namer(table: Table, spec: Spec) -> Callable[[int], str]:
     return lambda cell: _describe(table, history() if cell >= table.size else None, cell)
 
 
-def describe_cell(table: Table, primaries: Primaries, spec: Spec, cell: int) -> str:
-    """Any cell of the problem, as errors name it. For an auxiliary cell, the earlier releases are read again."""
-    return _describe(table, _history(table, spec) if cell >= table.size else None, cell)
-
-
 def _describe(table: Table, history: History | None, cell: int) -> str:
     if cell < table.size:
         return table.describe(cell)

@@ -65,7 +65,7 @@ def read_earlier(previous: Previous, table: Table, spec: Spec) -> EarlierRelease
     if lacking := [key for key in declared if key not in public]:
         raise InputError(f"There is no column {lacking[0]} in {name}.")
     trees |= {key: _as_then(_declared(key, public, spec), public, name) for key in previous.dimensions}
-    dimensions = [trees.pop(dim.name, None) or _as_then(dim, public, name) for dim in table.dimensions]
+    dimensions = [trees.pop(dim.name) if dim.name in trees else _as_then(dim, public, name) for dim in table.dimensions]
     dimensions += trees.values()
     codes, order = _in_order(dimensions, public, name)
     shown = public[spec.value_name].to_numpy(np.float64)[order]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from cellsupp_dagster.problem import Floats, Ints, Mask
+from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
 from cellsupp_dagster.sensitivity import rules
 from cellsupp_dagster.sensitivity.overrides import gather
 from cellsupp_dagster.spec import Spec
@@ -65,7 +65,10 @@ def find_primaries(table: Table, spec: Spec) -> Primaries:
     margin = np.where(decided.unsafe & np.isnan(decided.lower) & np.isnan(decided.upper), margin, 0.0)
     lower, upper = np.where(reason > 0, lower, margin), np.where(reason > 0, upper, margin)
     reason[decided.unsafe & (reason == 0)] = REASONS.index("override")
-    reason[_zeros_in_the_way(table, reason > 0, decided.safe | decided.publish)] = REASONS.index("zero")
+    exempt = decided.safe | decided.publish
+    if spec.signed and spec.suppression.insiders != "none":
+        reason[_cancelling_pairs(table, reason > 0) & ~exempt] = REASONS.index("zero")
+    reason[_zeros_in_the_way(table, reason > 0, exempt)] = REASONS.index("zero")
     primary = reason > 0
     upper = np.where(primary & zero & (upper == 0), spec.suppression.zero_margin, upper)
     lower = np.where(primary & ~np.isnan(decided.lower), decided.lower, lower)
@@ -82,6 +85,17 @@ def find_primaries(table: Table, spec: Spec) -> Primaries:
         declared_safe=decided.safe,
         cost=np.where(np.isnan(decided.cost), _cost(table, spec), decided.cost),
     )
+
+
+def _cancelling_pairs(table: Table, primary: Mask) -> Mask:
+    """Totals of two parts that cancel. Published, such a zero would tell one part's sole contributor the other."""
+    nonzero = table.value != 0
+    alone, primary_part = nonzero & (table.sole != NOBODY), nonzero & primary
+    found = np.zeros(table.size, bool)
+    for axis in table.axes:
+        pair = (axis.sum_of_parts(nonzero) == 2) & (axis.sum_of_parts(alone | primary_part) == 2)
+        found |= pair & (axis.sum_of_parts(alone) > 0) & (axis.sum_of_parts(primary_part) > 0)
+    return found & ~nonzero & ~primary & (table.sole == NOBODY)
 
 
 def _zeros_in_the_way(table: Table, primary: Mask, exempt: Mask) -> Mask:

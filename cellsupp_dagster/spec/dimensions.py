@@ -17,9 +17,9 @@ class Dimension(Section):
     """A file with columns code,parent, or a column per level, or in .hrc format. Several give several hierarchies."""
     levels: list[str] | list[list[str]] | None = None
     """Columns of the input, coarse to fine. Several such lists, ending in the same column, give several hierarchies."""
-    total: str = Field("Total", min_length=1)
+    total: str = Field(default="Total", min_length=1)
     """The code of the total."""
-    lead: str = Field("@", min_length=1)
+    lead: str = Field(default="@", min_length=1)
     """The string that marks each level below the top in an .hrc file."""
 
     @model_validator(mode="after")

@@ -68,10 +68,14 @@ def complete(rows: pd.DataFrame, dimensions: tuple[Dimension, ...], codes: Codes
             magnitude = np.where(contributors < rollup.sum(count[finest]), own_or(own_magnitude, magnitude), magnitude)
 
     largest = np.zeros((rollup.size, len(spec.largest)))
-    if spec.largest and (row < 0).any():
+    if spec.largest and ((row < 0).any() or len(adjusted)):
         listed = _contributions(codes[:, finest], own_magnitude[finest], sizes[finest], np.full(finest.sum(), NOBODY))
         largest = listed.summarize(rollup.covers(), len(spec.largest))[0].largest
-    largest[row >= 0] = sizes[row[row >= 0]]
+    stated_sizes = sizes[row[row >= 0]]
+    if len(adjusted) and not spec.signed:  # a wrong total may understate these too, and they are at least its parts'
+        running = np.maximum(stated_sizes.cumsum(axis=1), largest[row >= 0].cumsum(axis=1))
+        stated_sizes = np.diff(running, axis=1, prepend=0.0)
+    largest[row >= 0] = stated_sizes
     summary = Summary(np.maximum(magnitude, largest.sum(axis=1)) if spec.signed else value, contributors, largest)
     sole = _sole_contributors(summary, axes, spec)
     table = Table(dimensions, rollup.codes, value, summary, sole, extras, adjusted=adjusted)

@@ -94,6 +94,12 @@ def test_signed_values_are_judged_by_size_and_may_fall_below_zero():
     assert level([100, -100], P10, signed=True, suppression={"zeros": "publish"}) == (10, 10)
 
 
+def test_a_zero_that_would_tell_one_of_two_sole_contributors_the_other_is_primary():
+    data, rules = frame("a x", ("1", 5), ("2", -5)), [{"rule": "dominance", "n": 1, "k": 70}]
+    assert set(build(data, rules=rules, signed=True).levels) == {"Total", "1", "2"}
+    assert set(build(data, rules=rules, signed=True, suppression={"insiders": "none"}).levels) == {"1", "2"}
+
+
 def test_levels_of_counts_are_whole_units():
     assert level([7, 5], *FEW, counts=True) == (2, 2)
     assert level([15, 15], *FEW, counts=True) == (3, 3)

@@ -71,6 +71,12 @@ def test_totals_that_may_differ_are_replaced_so_that_the_published_numbers_add_u
     assert not (built.table.equations @ built.table.value).any()
 
 
+def test_a_recomputed_total_is_at_least_as_concentrated_as_its_parts():
+    data = frame("a x x1 x2", ("1", 100, 100, 0), ("2", 6, 2, 2), ("Total", 50, 10, 10))
+    built = build(data, input=CELLS | {"totals": "recompute"}, largest=["x1", "x2"])
+    assert built.levels["Total"] == (6, 6)
+
+
 def test_past_the_tolerance_every_mismatch_is_listed():
     with pytest.raises(InputError, match=r"\(a=1, b=Total\)") as caught:
         cells(*INNER, ("1", "Total", 33), ("Total", "p", 41), tolerance=2)
