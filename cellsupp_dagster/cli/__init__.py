@@ -7,6 +7,7 @@ import atexit
 import gc
 import logging
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -23,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. Without `argv`, the process is taken to exist for it alone."""
     if argv is None:
         _tune_process()
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(_one_setting_each(sys.argv[1:] if argv is None else argv))
     module, function = arguments.handler.split(":")
     try:
         with _progress(quiet=getattr(arguments, "quiet", False)), guard():
@@ -34,6 +35,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("cellsupp: interrupted.", file=sys.stderr)
         return 130
+
+
+def _one_setting_each(argv: Sequence[str]) -> list[str]:
+    """Read `--set a=1 b=2` as `--set a=1 --set b=2`. An option with many values would swallow a SPEC after it."""
+    words: list[str] = []
+    for word in argv:
+        if words[-2:-1] == ["--set"] and words[0] != "explain" and re.match(r"\w[\w.]*=", word):
+            words.append("--set")
+        words.append(word)
+    return words
 
 
 def _tune_process() -> None:
@@ -76,8 +87,7 @@ def _parser() -> argparse.ArgumentParser:
     settings.add_argument(
         "--set",
         dest="settings",
-        action="extend",
-        nargs="+",
+        action="append",
         default=[],
         metavar="KEY=VALUE",
         help="change a key of the spec, as in suppression.method=h2",

@@ -37,6 +37,19 @@ def test_a_run_shows_its_progress_and_says_where_the_files_are(cellsupp, tmp_pat
     assert os.listdir("www") == ["sales.parquet"]
 
 
+def test_settings_may_come_before_the_spec(cellsupp, tmp_path):
+    arguments = ["--set", "name=other", "--set", "outputs.csv=true", "outputs.excel=true", write_spec(tmp_path)]
+    assert cellsupp("run", *arguments, "--out", "out").status == 0
+    assert sorted(os.listdir("out/public")) == ["other.csv", "other.parquet", "other.xlsx"]
+
+
+@pytest.mark.parametrize("place", [[], ["--out", "firms.csv"], ["--public", "firms.csv", "--confidential", "vault"]])
+def test_an_unusable_output_folder_exits_2(cellsupp, tmp_path, place):
+    status, _, err = cellsupp("run", write_spec(tmp_path), *place, "--quiet")
+    assert status == 2
+    assert ("firms.csv" if place else "give an output folder") in err
+
+
 def test_no_value_reaches_the_terminal_or_a_public_file(cellsupp, tmp_path):
     _, out, err = cellsupp("run", write_spec(tmp_path, outputs={"csv": True, "excel": True}), "--out", "out")
     assert_no_value_in(out + err)

@@ -23,7 +23,7 @@ def start(function: Callable[[], object]) -> int:
     status = 1
     try:
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
-        signal.alarm(60)
+        signal.alarm(600)  # ends a child that hangs, and allows for one that compiles the search
         function()
         status = 0
     except OSError:
