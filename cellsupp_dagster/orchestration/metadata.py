@@ -12,7 +12,7 @@ from cellsupp_dagster.release.outputs import Published
 from cellsupp_dagster.release.steps import Step
 from cellsupp_dagster.spec import Spec
 
-PREVIEW_ROWS = 20
+PREVIEW_ROWS = 12
 
 # name: (type, description, the (step, column) pairs that it is computed from)
 Columns = dict[str, tuple[str, str, Sequence[tuple[str, str]]]]
@@ -27,7 +27,10 @@ def figures(step: str, result: Step[Any]) -> dict[str, Any]:
 def release(published: Published, name: str) -> dict[str, Any]:
     files = {"dagster/uri": "parquet", "report": "report.html", "run_record": "run.json"}
     places = {label: dg.MetadataValue.path(published.files[f"{name}.{suffix}"]) for label, suffix in files.items()}
-    return {**places, "preview": dg.MetadataValue.md(_markdown(published.public.head(PREVIEW_ROWS)))}
+    rows = len(published.public)  # the first rows are high totals, which are seldom suppressed
+    shown = sorted({*range(min(rows, PREVIEW_ROWS)), *range(0, rows, -(-rows // PREVIEW_ROWS))})
+    preview = f"{len(shown)} of {rows:,} rows, from the top and from throughout.\n\n"
+    return {**places, "preview": dg.MetadataValue.md(preview + _markdown(published.public.iloc[shown]))}
 
 
 def schema_and_lineage(target: Target, spec: Spec, step: str) -> dict[str, Any]:

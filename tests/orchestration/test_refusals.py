@@ -170,7 +170,7 @@ def test_a_planted_value_stays_out_of_the_event_log_and_the_console(turnover, in
         turnover.input.write_text(f"{original}{record}\n")
         return run(turnover.defs(), instance=instance)
 
-    # Alone in a district of the first activity, so that the cell is the record and lies within the preview.
+    # Alone in its district, so that the record is a whole cell, and one within the preview.
     assert run_with(f"F9999,Mining,Centre,Annex,0-9,{PLANTED}").success
     assert PLANTED in pd.read_parquet(turnover.confidential("cells.parquet"))["turnover"].to_numpy()
     assert PLANTED not in pd.read_parquet(turnover.public())["turnover"].to_numpy()
