@@ -1,7 +1,6 @@
 import dagster as dg
 import pytest
 
-from tests.support.browser import browser  # noqa: F401
 from tests.support.orchestration import Example
 
 

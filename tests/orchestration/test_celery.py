@@ -6,6 +6,7 @@ import signal
 import subprocess
 from contextlib import ExitStack
 
+import dagster as dg
 import pytest
 
 from tests.support.orchestration import Example, background, environment, free_port, run, wait_for
@@ -48,8 +49,10 @@ defs = dg.Definitions.merge(
 
 class Cluster:
     def __init__(self, folder, stack):
-        self.folder, self.stack, self.runs = folder, stack, 0
+        self.folder, self.stack = folder, stack
         self.options = {"cwd": folder, "env": environment(folder)}
+        with dg.DagsterInstance.from_config(self.options["env"]["DAGSTER_HOME"]):
+            pass  # workers that all create its SQLite files at once corrupt them
         self.turnover, self.payroll = Example(folder), Example(folder, "payroll")
         (folder / "definitions.py").write_text(DEFINITIONS)
         port = free_port()
@@ -122,7 +125,8 @@ def test_a_worker_killed_while_publishing_leaves_the_old_release_and_the_other_r
 
     (cluster.folder / "trap").touch()
     stranded = cluster.launch("stranded", "turnover_release")
-    wait_for(caught.exists, "a worker to start publishing")
+    wait_for(lambda: caught.exists() or stranded.poll() is not None, "a worker to start publishing")
+    assert caught.exists(), cluster.log("stranded")[-3000:]
     [victim] = [worker for worker in cluster.workers.values() if worker.pid == os.getpgid(int(caught.read_text()))]
     os.killpg(victim.pid, signal.SIGKILL)
     stranded.kill()  # Celery reports nothing of a worker that is gone, so its run would wait for ever
