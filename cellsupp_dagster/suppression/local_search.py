@@ -13,6 +13,7 @@ from cellsupp_dagster.suppression.search import ENDLESS, HASTY, Search
 
 _HEAT = 0.05  # the mean loss that an exchange may make at the start of a round, as a share of what it freed
 _STAGES = 8
+_BUDGET = 1_000_000_000  # a few seconds
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,28 @@ class Snapshot:
 
 
 def standard(search: Search) -> bool:
-    """`effort: standard`: the work grows in step with the table. True if the result is proven minimal."""
-    cells = len(search.model.cost)
-    limit = search.work + 600_000_000 + 10_000 * cells
-    if not search.clean(limit - search.work, HASTY):
-        search.clean(limit - search.work, 10 * HASTY)
+    """`effort: standard`. True if the result is proven minimal.
+
+    The budget grows in step with the table. A cleanup that outlasts it goes on for as long as it gains quickly.
+    """
+    limit = search.work + _BUDGET + 10_000 * len(search.model.cost)
+    _clean(search, limit - search.work)
     if search.work < limit:
         anneal(search, min(limit - search.work, round_of_work(search)))
+    before = np.inf
+    while not search.minimal and search.objective < 0.99 * before:
+        before = search.objective
+        _clean(search, _BUDGET // 2)
     if not search.minimal:
         _publish_unused(search)
     return search.minimal
+
+
+def _clean(search: Search, work: int) -> None:
+    """The cells with easy LPs first."""
+    limit = search.work + work
+    if not search.clean(work, HASTY):
+        search.clean(limit - search.work, 10 * HASTY)
 
 
 def round_of_work(search: Search) -> int:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Problem
 from cellsupp_dagster.suppression.kernels.model import EITHER, Model
+from cellsupp_dagster.suppression.kernels.window import find_blocks
 
 TIE_BREAK = 1e-9  # of a cell's cost, added for each equation that it is the total of
 _ANY_MOVE = 1e-100  # a level beside which all room is boundless
@@ -48,7 +49,8 @@ def reduce_problem(problem: Problem) -> Reduction:
     size = len(leaders)
     members = sp.csr_matrix((np.ones(len(cells)), (group, cells)), shape=(size, problem.size))
     by_row = _distinct_rows(equations @ members[:, cells].T)
-    by_cell = by_row.tocsc()
+    by_cell, block = by_row.tocsc(), find_blocks(by_row)
+    terms = np.lexsort((block[by_row.indices], by_row.tocoo().row)) if block.any() else slice(None)
 
     def merged(combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         return combine.reduceat(values[members.indices], members.indptr[:-1]) if size else values[:0].copy()
@@ -66,8 +68,8 @@ def reduce_problem(problem: Problem) -> Reduction:
     positive = own_cost[own_cost > 0]
     model = Model(
         row_start=by_row.indptr,
-        row_cell=by_row.indices,
-        row_coefficient=by_row.data,
+        row_cell=by_row.indices[terms],
+        row_coefficient=by_row.data[terms],
         column_start=by_cell.indptr,
         column_row=by_cell.indices,
         column_coefficient=by_cell.data,
@@ -77,6 +79,8 @@ def reduce_problem(problem: Problem) -> Reduction:
         own_cost=np.maximum(own_cost, positive.min() if len(positive) else 1.0),
         forced=forced,
         owner=owner[cells[leaders]],
+        block=block,
+        longest=np.diff(by_row.indptr).max(initial=0),
         two_sided=bool(problem.unit == 0 and below.all() and above.all() and shares["share_room"].all()),
         cell=cell,
         sign=sign,

@@ -50,6 +50,7 @@ class Search:
         self._state.lp.seed = seed << 40
         self._requirements = np.arange(len(model.cell))
         self._most_entries = 1_000_000 + 20 * len(model.cost)
+        self._given_up_at = np.zeros(len(model.cost), np.int64)  # by secondary: the work that an LP was allowed
         self._reported = time.monotonic()
         self._last_answer: tuple[int, int, bytes] | None = None
 
@@ -87,7 +88,8 @@ class Search:
 
     def move_to(self, hidden: Mask) -> None:
         changes = np.flatnonzero(hidden != self._state.hidden)
-        self.minimal &= not len(changes)
+        if len(changes):
+            self.minimal, self._given_up_at[:] = False, 0
         passes.run(self._state, passes.FLIP, changes, ENDLESS)
 
     def protect(self) -> None:
@@ -98,8 +100,11 @@ class Search:
                 return True
             raise Unmet(requirement, self._state.lp.insider)
 
-        before = self.hidden
-        self._run("protecting", passes.PROTECT, self._requirements, ENDLESS, 2 * HASTY, rescue, urgent=True)
+        # The first LPs are the hardest and decide the most, so they may take long. No deadline stops the rest.
+        before, work = self.hidden, 3_000_000_000 + 3000 * len(self.model.cost)
+        if not self._run("protecting", passes.PROTECT, self._requirements, work, PATIENT, rescue):
+            work_per_lp = HASTY // 4 if self.stopped else 2 * HASTY
+            self._run("protecting", passes.PROTECT, self._requirements, ENDLESS, work_per_lp, rescue, urgent=True)
         self.minimal &= bool((self._state.hidden == before).all())
 
     def check(self, work_per_lp: int = PATIENT) -> None:
@@ -108,16 +113,16 @@ class Search:
 
     def clean(self, work: int = ENDLESS, work_per_lp: int = PATIENT) -> bool:
         """Publish each secondary that no requirement needs, dearest first. True if the result is proven minimal."""
-        doubts = []
 
         def doubt(cell: int, outcome: int) -> bool:
             if work_per_lp < PATIENT:
-                doubts.append(cell)
+                self._given_up_at[cell] = work_per_lp
                 return False
             return self._ask_solver(self._state.hidden & (np.arange(len(self.model.cost)) != cell))
 
-        finished = self._run("cleaning", passes.CLEAN, self.secondaries(), work, work_per_lp, doubt)
-        self.minimal |= finished and not doubts
+        cells = self.secondaries()
+        if self._run("cleaning", passes.CLEAN, cells[self._given_up_at[cells] < work_per_lp], work, work_per_lp, doubt):
+            self.minimal |= bool((self._given_up_at[cells] < work_per_lp).all())
         return self.minimal
 
     def exchange(self, cells: Ints, work: int, heat: float) -> None:

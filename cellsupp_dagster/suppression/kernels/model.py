@@ -28,6 +28,8 @@ class Model(Struct):
     own_cost: Floats  # positive, even where forced
     forced: Mask
     owner: Ids
+    block: Ids  # see window.py
+    longest: int  # the most terms in an equation
     two_sided: bool  # a direction that is feasible for a small move is feasible reversed
 
     # by requirement, largest level first: `cell` must be able to move by `level` towards `sign`

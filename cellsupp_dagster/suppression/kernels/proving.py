@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from cellsupp_dagster.problem import NOBODY
 from cellsupp_dagster.suppression.kernels.model import EITHER, level_against, room_below
-from cellsupp_dagster.suppression.kernels.simplex import GAVE_UP, INFEASIBLE, SOLVED, solve
-from cellsupp_dagster.suppression.kernels.state import PROOF_SIZE, State, add_cut, add_witness, flip
+from cellsupp_dagster.suppression.kernels.simplex import GAVE_UP, INFEASIBLE, SOLVED
+from cellsupp_dagster.suppression.kernels.state import (
+    ENOUGH,
+    PROOF_SIZE,
+    State,
+    add_cut,
+    add_witness,
+    flip,
+    holds,
+    move_of,
+)
 from cellsupp_dagster.suppression.kernels.structs import inner
-
-_ENOUGH = 1 - 1e-8  # of a level; the audit allows ten times this shortfall
+from cellsupp_dagster.suppression.kernels.tactics import find
 
 
 @inner
@@ -52,46 +58,15 @@ def settle(state: State, requirement: int, paying: bool) -> int:
         state.chosen[min(size, PROOF_SIZE - 1)] = witness
         size += 1
         if model.guarded[requirement]:
-            move = _move_of(state, witness, model.cell[requirement])
+            move = move_of(state, witness, model.cell[requirement])
             listed, threats = threats if size > 1 else _list_threats(state, witness, move, requirement), 0
             for k in range(listed):
                 insider = state.threat[threats] = state.threat[k]
-                shunned[insider] = not _holds(state, witness, move, requirement, insider)
+                shunned[insider] = not holds(state, witness, move, requirement, insider)
                 threats += shunned[insider] != 0
     for k in range(PROOF_SIZE):
         state.proof[PROOF_SIZE * requirement + k] = state.chosen[k] if k < size <= PROOF_SIZE else -1
     return SOLVED
-
-
-@inner
-def _move_of(state: State, witness: int, cell: int) -> float:
-    at = state.witnesses.start[witness]
-    while state.witnesses.cell[at] != cell:
-        at += 1
-    return state.witnesses.value[at]
-
-
-@inner
-def _holds(state: State, witness: int, move: float, requirement: int, insider: int) -> bool:
-    """Whether a witness that moves the requirement's cell by `move` meets it against this attacker."""
-    model, ledger = state.model, state.witnesses
-    scale = _ENOUGH * level_against(model, requirement, insider) / abs(move)
-    if scale <= 0:
-        return True
-    if abs(move) < state.least_move[witness]:
-        return False
-    forwards = model.sign[requirement] * move >= 0 and state.forwards[witness] >= scale
-    backwards = model.sign[requirement] * move <= 0 and state.backwards[witness] >= scale
-    if insider != NOBODY and (forwards or backwards):
-        has_shares = model.insider_start[insider] < model.insider_start[insider + 1]
-        state.basis.work += ledger.start[witness + 1] - ledger.start[witness]
-        for at in range(ledger.start[witness], ledger.start[witness + 1]):
-            cell, value = ledger.cell[at], ledger.value[at]
-            if model.owner[cell] == insider:
-                return False
-            if has_shares and scale * abs(value) > room_below(model, cell, insider):
-                forwards, backwards = forwards and value > 0, backwards and value < 0
-    return forwards or backwards
 
 
 @inner
@@ -123,7 +98,7 @@ def _recall(state: State, requirement: int, insider: int) -> int:
     for at in range(ledger.end[cell] - 1, ledger.first[cell] - 1, -1):
         witness = ledger.row_of[at]
         state.basis.work += 1
-        if not state.missing[witness] and _holds(state, witness, ledger.value_of[at], requirement, insider):
+        if not state.missing[witness] and holds(state, witness, ledger.value_of[at], requirement, insider):
             return witness
     return -1
 
@@ -140,12 +115,12 @@ def _discover(state: State, requirement: int, insider: int, paying: bool) -> int
     outcome = INFEASIBLE
     for sign in range(1, -2, -2):
         room = model.above[cell] if sign > 0 else room_below(model, cell, insider)
-        if wanted == -sign or (wanted == EITHER and sign < 0 and model.two_sided) or room < _ENOUGH * lp.level:
+        if wanted == -sign or (wanted == EITHER and sign < 0 and model.two_sided) or room < ENOUGH * lp.level:
             continue
-        result = _solve(state, requirement, sign)
+        result = find(state, requirement, sign)
         if result == SOLVED:
             witness = add_witness(state)
-            if witness >= 0 and _holds(state, witness, sign, requirement, insider):
+            if witness >= 0 and holds(state, witness, sign, requirement, insider):
                 for k in range(lp.found):
                     if not state.hidden[lp.found_cell[k]]:
                         flip(state, lp.found_cell[k])
@@ -161,51 +136,6 @@ def _discover(state: State, requirement: int, insider: int, paying: bool) -> int
     if outcome == INFEASIBLE:
         add_cut(state, requirement)
     return outcome
-
-
-@inner
-def _solve(state: State, requirement: int, sign: int) -> int:
-    """A long witness is quicker mended than found anew. A stubborn purchase gets more friction, which keeps it near."""
-    lp, ledger = state.lp, state.witnesses
-    lp.friction = state.friction * state.model.own_cost[lp.primary]
-    old = -1 if lp.paying else _mendable(state, requirement, sign)
-    size = ledger.start[old + 1] - ledger.start[old] if old >= 0 else 0
-    outcome = GAVE_UP
-    for turn in range(0 if 0 < size < 100 else 1, 6 if lp.paying else 2):
-        if turn == 1 and size:
-            scale = sign / _move_of(state, old, lp.primary)
-            for k in range(size):
-                lp.start_cell[k] = ledger.cell[ledger.start[old] + k]
-                lp.start[lp.start_cell[k]] = scale * ledger.value[ledger.start[old] + k]
-            lp.started = size
-        if turn > 1:
-            lp.friction *= 6
-        outcome = solve(lp, sign, state.work_per_lp << (turn - 1) if turn else 1000 * size)
-        if outcome != GAVE_UP:
-            break
-    return outcome
-
-
-@inner
-def _mendable(state: State, requirement: int, sign: int) -> int:
-    """Of the newest few witnesses that would do but for the journal's changes, the one that loses least, or -1."""
-    lp, ledger = state.lp, state.witnesses
-    best, least, tried = -1, np.inf, 0
-    for at in range(ledger.end[lp.primary] - 1, ledger.first[lp.primary] - 1, -1):
-        witness, move = ledger.row_of[at], ledger.value_of[at]
-        scale = state.forwards[witness] if move * sign > 0 else state.backwards[witness]
-        if state.missing[witness] > state.changes or scale * abs(move) < _ENOUGH * lp.level:
-            continue
-        if _holds(state, witness, move, requirement, lp.insider):
-            lost = 0.0
-            for entry in range(ledger.start[witness], ledger.start[witness + 1]):
-                lost += abs(ledger.value[entry] / move) * (not state.hidden[ledger.cell[entry]])
-            if lost < least:
-                best, least = witness, lost
-            tried += 1
-            if tried == 4:
-                break
-    return best
 
 
 @inner

@@ -26,6 +26,7 @@ from cellsupp_dagster.suppression.kernels.basis import (
 from cellsupp_dagster.suppression.kernels.model import Model, room_below
 from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
 from cellsupp_dagster.suppression.kernels.tools import noise
+from cellsupp_dagster.suppression.kernels.window import LONG, RING, Window, block_start
 
 SOLVED, INFEASIBLE, GAVE_UP = 0, -1, -2
 
@@ -36,12 +37,14 @@ _AT_LOW, _AT_ZERO, _AT_HIGH, _BASIC = -1, 0, 1, 2
 class Simplex(Struct):
     model: Model
     basis: Basis
+    window: Window
 
     # What to solve. Moving any cell costs `friction`. A published one adds its `price`, or is fixed unless `paying`.
     hidden: Mask
     price: Floats
     shunned: Mask  # by insider: their cells are best avoided
     paying: bool
+    narrow: bool  # use the window's cells alone
     primary: int
     insider: int
     level: float
@@ -81,7 +84,8 @@ class Simplex(Struct):
 
     def __init__(self, model: Model, hidden: Mask) -> None:
         basis = Basis(len(model.row_start) - 1)
-        super().__init__(model=model, basis=basis, hidden=hidden, price=model.cost.copy(), insider=NOBODY, homing=0.02)
+        super().__init__(model=model, basis=basis, hidden=hidden, price=model.cost.copy(), insider=NOBODY)
+        self.window = Window(model)
         self.allocate(len(model.insider_start), "shunned")
         self.allocate(len(model.row_cell), "term_place term_coefficient")
         self.allocate(len(hidden), "place_of", -1)
@@ -107,6 +111,9 @@ def solve(lp: Simplex, sign: int, work: int) -> int:
             _read_witness(lp, sign)
             break
         outcome = _iterate(lp, slot) if basis.work < limit else GAVE_UP
+    for k in range(basis.length if outcome == INFEASIBLE else 0):
+        if _abridged(lp, basis.equation[basis.row_slot[k]]):
+            outcome = GAVE_UP
     if outcome == INFEASIBLE:
         _read_equation(lp)
     reset(basis)
@@ -223,11 +230,29 @@ def _price(lp: Simplex, side: float) -> int:
 
 
 @inner
+def _abridged(lp: Simplex, row: int) -> bool:
+    return lp.narrow and lp.model.row_start[row + 1] - lp.model.row_start[row] > LONG
+
+
+@inner
 def _load_equation(lp: Simplex, slot: int) -> None:
     model, basis = lp.model, lp.basis
     row = basis.equation[slot]
     basis.first_term[slot] = lp.terms
-    for entry in range(model.row_start[row], model.row_start[row + 1]):
+    if _abridged(lp, row):
+        for k in range(2 * RING + 1):
+            block = lp.window.block[k]
+            _load_terms(lp, block_start(model, row, block), block_start(model, row, block + 1))
+            basis.work += 30
+    else:
+        _load_terms(lp, model.row_start[row], model.row_start[row + 1])
+    basis.end_term[slot] = lp.terms
+
+
+@inner
+def _load_terms(lp: Simplex, first: int, end: int) -> None:
+    model = lp.model
+    for entry in range(first, end):
         cell = model.row_cell[entry]
         if (lp.paying or lp.hidden[cell]) and cell != lp.primary:
             if lp.place_of[cell] < 0:
@@ -236,8 +261,7 @@ def _load_equation(lp: Simplex, slot: int) -> None:
                 _load_cell(lp, cell)
             lp.term_place[lp.terms], lp.term_coefficient[lp.terms] = lp.place_of[cell], model.row_coefficient[entry]
             lp.terms += 1
-    basis.end_term[slot] = lp.terms
-    basis.work += model.row_start[row + 1] - model.row_start[row]
+    lp.basis.work += end - first
 
 
 @inner

@@ -9,14 +9,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from cellsupp_dagster.problem import Floats, Ints, Mask
+from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
 from cellsupp_dagster.suppression.kernels.basis import Basis
 from cellsupp_dagster.suppression.kernels.ledger import Ledger, append
-from cellsupp_dagster.suppression.kernels.model import Model
+from cellsupp_dagster.suppression.kernels.model import Model, level_against, room_below
 from cellsupp_dagster.suppression.kernels.simplex import Simplex
 from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
 
 PROOF_SIZE = 4
+ENOUGH = 1 - 1e-8  # of a level; the audit allows ten times this shortfall
 FRICTION = 0.003  # the price of moving a hidden cell, as a share of the primary's own cost
 _COVERED = 1 - 2e-8
 _RESIDUAL = 5e-8  # of a witness, relative to the move that it proves; half of what the audit allows
@@ -169,6 +170,37 @@ def update_reason(state: State, cell: int) -> bool:
     if cut >= 0:
         state.watchers[cut] += 1
     return cut >= 0
+
+
+@inner
+def move_of(state: State, witness: int, cell: int) -> float:
+    at = state.witnesses.start[witness]
+    while state.witnesses.cell[at] != cell:
+        at += 1
+    return state.witnesses.value[at]
+
+
+@inner
+def holds(state: State, witness: int, move: float, requirement: int, insider: int) -> bool:
+    """Whether a witness that moves the requirement's cell by `move` meets it against this attacker."""
+    model, ledger = state.model, state.witnesses
+    scale = ENOUGH * level_against(model, requirement, insider) / abs(move)
+    if scale <= 0:
+        return True
+    if abs(move) < state.least_move[witness]:
+        return False
+    forwards = model.sign[requirement] * move >= 0 and state.forwards[witness] >= scale
+    backwards = model.sign[requirement] * move <= 0 and state.backwards[witness] >= scale
+    if insider != NOBODY and (forwards or backwards):
+        has_shares = model.insider_start[insider] < model.insider_start[insider + 1]
+        state.basis.work += ledger.start[witness + 1] - ledger.start[witness]
+        for at in range(ledger.start[witness], ledger.start[witness + 1]):
+            cell, value = ledger.cell[at], ledger.value[at]
+            if model.owner[cell] == insider:
+                return False
+            if has_shares and scale * abs(value) > room_below(model, cell, insider):
+                forwards, backwards = forwards and value > 0, backwards and value < 0
+    return forwards or backwards
 
 
 @inner
