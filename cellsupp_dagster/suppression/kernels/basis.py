@@ -6,8 +6,10 @@ small fractions, so it is never refactored; a witness's residual is checked inst
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from cellsupp_dagster.problem import Floats
 from cellsupp_dagster.suppression.kernels.model import Model
@@ -17,6 +19,7 @@ MOST_SLOTS = 4000
 ZERO = 1e-11
 TRACE = 1e-200  # added to a running sum, so that only an untouched one is zero
 _ONE = np.uint64(1)
+_trailing_zeros: Any = numbers.trailing_zeros
 
 
 class Basis(Struct):
@@ -95,7 +98,7 @@ def gather_row(basis: Basis, slot: int) -> None:
     for word in range((basis.slots + 63) >> 6):
         bits = basis.row_bits[first_word + word]
         while bits:
-            other = 64 * word + np.int64(trailing_zeros(bits))
+            other = 64 * word + np.int64(_trailing_zeros(bits))
             bits &= bits - _ONE
             value = basis.inverse[base + other]
             if abs(value) > ZERO:
@@ -116,7 +119,7 @@ def _gather_column(basis: Basis, model: Model, cell: int) -> int:
         for word in range((basis.slots + 63) >> 6):
             bits = basis.column_bits[own * basis.words + word]
             while bits:
-                slot = 64 * word + np.int64(trailing_zeros(bits))
+                slot = 64 * word + np.int64(_trailing_zeros(bits))
                 bits &= bits - _ONE
                 value = basis.inverse[slot * stride + own]
                 if abs(value) > ZERO:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar, get_type_hints
+from typing import Any, ClassVar, TypeVar, cast, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -43,7 +43,7 @@ _TYPES: dict[Any, Any] = {
     Bits: types.CPointer(types.uint64),
     Mask: types.CPointer(types.uint8),
 }
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 # numba's cache notices a change only in a kernel's own file. With this in each struct's name, it notices all.
 _SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
@@ -78,9 +78,12 @@ class Struct:
         hint = self._hints[name]
         if hint in (int, float, bool):
             self._word(name, hint)[0] = value
+        elif hint in _DTYPES:
+            array = vars(self)[name] = np.ascontiguousarray(value, _DTYPES[hint])
+            self._word(name, int)[0] = array.ctypes.data
         else:
-            held = vars(self)[name] = np.ascontiguousarray(value, _DTYPES[hint]) if hint in _DTYPES else value
-            self._word(name, int)[0] = held.ctypes.data if hint in _DTYPES else held._address
+            vars(self)[name] = value
+            self._word(name, int)[0] = value._address
 
     def allocate(self, size: int, names: str, fill: int = 0) -> None:
         """Set each named array to `size` items. Any that it had are kept."""
@@ -95,12 +98,13 @@ class Struct:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, once for all runs."""
-    return njit(cache=True, nogil=True, **_OPTIONS)(function)
+    return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call: once, for its annotated types, whatever the caller passes."""
-    compiled = njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    compiled: Any = njit(**options)(function)
     declared = tuple(_TYPES[hint] for name, hint in get_type_hints(function).items() if name != "return")
     template = compiled.get_call_template
     compiled.get_call_template = lambda arguments, keywords: template(declared, keywords)
@@ -128,7 +132,7 @@ def _unbox(struct: _StructType, instance: Any, c: Any) -> Any:
 class _Members(AttributeTemplate):
     key = _StructType
 
-    def generic_resolve(self, struct: _StructType, name: str) -> Any:
+    def generic_resolve(self, struct: _StructType, name: str) -> Any:  # type: ignore[override]
         return struct.members.get(name)
 
 

@@ -1,0 +1,120 @@
+"""The kernels against a plain LP attack: witnesses, cuts, and the ways out when an LP is too hard."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cellsupp_dagster.audit import verify
+from cellsupp_dagster.problem import Unprotectable
+from cellsupp_dagster.suppression import find_witnesses, local_search
+from cellsupp_dagster.suppression.kernels import basis
+from cellsupp_dagster.suppression.search import ENDLESS
+from cellsupp_dagster.suppression.workspace import Workspace
+from tests.support.problems import failing, grid, random_problem
+
+INSIDERS = [None, "exact", "full"]
+
+
+def proven_safe(space):
+    return verify(space.problem, space.hidden, space.witnesses()).safe
+
+
+def assert_minimal(problem, hidden):
+    for cell in np.flatnonzero(hidden & ~problem.forced):
+        assert failing(problem, hidden & (np.arange(problem.size) != cell), first=True)
+
+
+def random_grid(rows, columns, share, seed=0):
+    rng = np.random.default_rng(seed)
+    inner = np.ceil(rng.lognormal(4, 1.2, (rows, columns)))
+    return grid(inner, {tuple(at): 0.2 * inner[tuple(at)] for at in np.argwhere(rng.random(inner.shape) < share)})
+
+
+@pytest.mark.parametrize("insiders", INSIDERS)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_witness_is_found_exactly_where_the_attack_fails(seed, insiders):
+    problem = random_problem(seed, (3, 3, 2), insiders=insiders)
+    hidden = problem.forced | (problem.movable & (np.random.default_rng(seed).random(problem.size) < 0.85))
+    verdict = verify(problem, hidden, find_witnesses(problem, hidden))
+    assert set(verdict.failures.cells.tolist()) == failing(problem, hidden)
+
+
+@pytest.mark.parametrize("insiders", INSIDERS)
+@pytest.mark.parametrize("seed", range(6))
+def test_every_safe_pattern_meets_every_cut(seed, insiders):
+    space = Workspace(random_problem(seed, (5, 4, 2), wide=seed % 2, insiders=insiders))
+    search, safe = space.search, []
+    for _ in range(12):
+        search.move_to(search.model.forced | (search.rng.random(len(search.hidden)) < 0.3))
+        search.check()
+        search.protect()
+        search.clean()
+        assert proven_safe(space)
+        safe.append(search.hidden)
+    cuts = search.cuts()[0]
+    assert cuts.shape[0] > 0
+    assert (cuts @ np.transpose(safe)).min() >= 1 - 1e-7
+
+
+@pytest.mark.parametrize("insiders", INSIDERS)
+def test_the_general_solver_finishes_what_the_kernel_cannot(monkeypatch, insiders):
+    monkeypatch.setattr(basis, "MOST_SLOTS", 3)
+    space = Workspace(random_problem(3, (4, 3), insiders=insiders))
+    space.protect()
+    assert space.search.clean()
+    assert proven_safe(space)
+    assert_minimal(space.problem, space.hidden)
+
+
+def test_a_cleanup_that_gives_up_is_safe_and_does_not_claim_to_be_minimal():
+    space = Workspace(random_problem(1, (6, 5, 4)))
+    space.resume(space.problem.movable)
+    space.protect()
+    assert not space.search.clean(work=10_000)
+    assert not space.search.clean(ENDLESS, work_per_lp=0)
+    assert proven_safe(space)
+    assert space.search.clean()
+
+
+def test_exchanges_lower_the_objective_and_keep_the_pattern_minimal():
+    space = Workspace(random_grid(14, 9, 0.07))
+    space.protect()
+    space.search.clean()
+    cleaned = space.search.objective
+    local_search.anneal(space.search, 20_000_000)
+    assert space.search.objective < cleaned
+    assert space.search.minimal
+    assert proven_safe(space)
+    assert_minimal(space.problem, space.hidden)
+
+
+def test_forgetting_witnesses_keeps_the_proof():
+    space = Workspace(random_problem(2, (8, 7, 4), insiders="exact"))
+    space.search._most_entries = 0
+    space.protect()
+    assert local_search.standard(space.search)
+    assert proven_safe(space)
+
+
+@pytest.mark.parametrize("shape", [(1500, 3), (3, 1500)])
+def test_work_on_a_long_table_follows_its_length(shape):
+    work = []
+    for scale in (1, 4):
+        space = Workspace(random_grid(*(side * scale if side > 3 else side for side in shape), 0.15))
+        assert space.search.model.block.any()
+        space.protect()
+        assert space.search.clean()
+        assert proven_safe(space)
+        work.append(space.search.work)
+    assert work[1] < 8 * work[0]
+
+
+def test_the_known_cells_in_the_way_are_named():
+    problem = grid([[10, 20], [30, 40]], {(0, 0): 2})
+    known = np.isin(np.arange(9), [1, 2, 4])
+    rooms = {name: np.where(known, 0.0, getattr(problem, name)) for name in ("room_below", "room_above")}
+    with pytest.raises(Unprotectable) as refusal:
+        Workspace(replace(problem, **rooms)).protect()
+    assert refusal.value.cell == 0
+    assert refusal.value.blockers.tolist() == [2]  # with it the row can move; cell 1 would need cell 7 or 4 as well
