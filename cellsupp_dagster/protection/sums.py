@@ -38,8 +38,9 @@ class RevealedSums:
             level = np.max(levels, axis=0)
         parts, level = parts[level > 0], level[level > 0]
         lower, upper = rules.settle(level, level, parts @ table.value, self.spec)
+        lower = within_reach(lower, parts @ self.room_below)
         parts.resize(len(level), width)
-        return Sums(parts, within_reach(lower, parts @ self.room_below), upper)
+        return Sums(parts, lower, upper)
 
     def _along(self, axis: Axis, hidden: Mask) -> list[sp.csr_matrix]:
         """For each total: its hidden parts, and the same with each followed down to its hidden leaves."""
