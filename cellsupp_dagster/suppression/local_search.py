@@ -1,19 +1,20 @@
-"""Improve a safe pattern by cleanup and exchanges: within a budget of work, or until the search is stopped."""
+"""Improve a safe pattern by cleanup, exchanges and restarts: within a budget of work, or until the search stops."""
 
 from __future__ import annotations
 
-import queue
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from cellsupp_dagster.problem import Mask
+from cellsupp_dagster.problem import Floats, Mask
+from cellsupp_dagster.suppression.relaxation import Relaxation
 from cellsupp_dagster.suppression.search import ENDLESS, HASTY, Search
 
+_BUDGET = 1_000_000_000  # work; a few seconds
 _HEAT = 0.05  # the mean loss that an exchange may make at the start of a round, as a share of what it freed
-_STAGES = 8
-_BUDGET = 1_000_000_000  # a few seconds
+_STAGES = 6
+_GAP = 1e-11  # a pattern this near the bound is optimal
 
 
 @dataclass(frozen=True)
@@ -30,70 +31,101 @@ class Snapshot:
         return cls(search.objective, search.hidden, search.witnesses(), search.minimal)
 
 
-def standard(search: Search) -> bool:
-    """`effort: standard`. True if the result is proven minimal.
+class Improver:
+    """Starts from the search's safe pattern, and holds the `best` one at all times."""
 
-    The budget grows in step with the table. A cleanup that outlasts it goes on for as long as it gains quickly.
-    """
-    limit = search.work + _BUDGET + 10_000 * len(search.model.cost)
-    _clean(search, limit - search.work)
-    if search.work < limit:
-        anneal(search, min(limit - search.work, round_of_work(search)))
-    before = np.inf
-    while not search.minimal and search.objective < 0.99 * before:
-        before = search.objective
-        _clean(search, _BUDGET // 2)
-    if not search.minimal:
-        _publish_unused(search)
-    return search.minimal
+    def __init__(self, search: Search) -> None:
+        self.search, self.relaxation = search, Relaxation(search)
+        self.best = Snapshot.of(search)
+        self._cleanup_work = 0  # what the first cleanup took, and so about what one after a restart will
 
+    @property
+    def optimal(self) -> bool:
+        return self.relaxation.bound >= self.best.objective * (1 - _GAP)
 
-def _clean(search: Search, work: int) -> None:
-    """The cells with easy LPs first."""
-    limit = search.work + work
-    if not search.clean(work, HASTY):
-        search.clean(limit - search.work, 10 * HASTY)
+    @property
+    def _round(self) -> int:
+        """Work enough to try each secondary some ten times, where the table is not large."""
+        cells, secondaries = len(self.search.model.cost), (self.best.hidden & ~self.search.model.forced).sum()
+        return int(min(200_000 * secondaries, 100_000_000 + 3000 * cells))
 
+    def standard(self) -> None:
+        """`effort: standard`. The budget grows in step with the table; a cleanup may outlast it while it gains fast."""
+        search, start = self.search, self.search.work
+        limit = start + _BUDGET + 10_000 * len(search.model.cost)
+        self._clean(limit - start)
+        self._cleanup_work, before = search.work - start, np.inf
+        while not search.minimal and search.objective < 0.99 * before:
+            before = search.objective
+            self._clean(_BUDGET // 2)
+        self.anneal(min(self._round, limit - search.work))
 
-def round_of_work(search: Search) -> int:
-    """Enough to try each secondary some thirty times, where the table is not large."""
-    cells = len(search.model.cost)
-    return min(800_000 * len(search.secondaries()), 400_000_000 + 3000 * cells)
+        one_restart = self._cleanup_work + self._round // 2
+        x = self.relaxation.tighten(min(2 * self._round + _BUDGET // 20, limit - search.work - one_restart))
+        for threshold in (0.7, 0.4):
+            if x is not None and not self.optimal and search.work + one_restart <= limit:
+                self.restart(x, threshold)
+        if x is not None and not self.optimal and search.work < limit:
+            self._resume()
+            self.anneal(min(self._round, limit - search.work))
+        self.return_to_best()
 
-
-def anneal(search: Search, work: int) -> None:
-    """Exchange secondaries, with less and less heat, and end on the best pattern seen. Follows a cleanup."""
-    best = Snapshot.of(search)
-    for heat in np.linspace(_HEAT, 0, _STAGES):
-        limit = search.work + work // _STAGES
-        while search.work < limit and not search.stopped:
-            cells = search.secondaries()
-            cost = search.model.cost[cells]
-            if not cost.any():
+    def until_stopped(self, rival: Improver) -> None:
+        """Finish the cleanup, then take turns at annealing the best pattern, the rival's too, and at restarting."""
+        search, start = self.search, self.search.work
+        search.clean(ENDLESS, HASTY)
+        self._cleanup_work = rival._cleanup_work + search.work - start
+        while True:
+            search.clean()
+            self._keep_if_better()
+            if search.stopped:
                 return
-            chance = (cost / cost.sum() + np.sqrt(cost) / np.sqrt(cost).sum()) / 2
-            search.exchange(search.rng.choice(cells, 50 + len(cells), p=chance), limit - search.work, heat)
-            if search.objective < best.objective:
-                best = Snapshot.of(search)
-    if best.objective < search.objective:
-        search.restore(best.hidden, best.witnesses)
-        search.clean(work, HASTY)  # for its reasons
-        search.minimal |= best.minimal
+            self.anneal(2 * self._round + self._cleanup_work // 2)
+            if (x := self.relaxation.tighten(4 * self._round)) is not None:
+                self.restart(x, search.rng.uniform(0.2, 0.9))
+            if rival.best.objective < self.best.objective:
+                self.best = rival.best
+            self.return_to_best()
 
+    def restart(self, x: Floats, threshold: float) -> None:
+        """Build a pattern anew on the relaxation's advice. It sees what no exchange does: dear cells that serve many."""
+        search = self.search
+        if not search.stopped:
+            search.rebuild(x > threshold, search.model.cost * (1.02 - x))
+            self._clean(2 * self._cleanup_work + self._round)
+            self.anneal(self._round // 2)
 
-def until_stopped(search: Search, offers: queue.SimpleQueue[Snapshot]) -> None:
-    """Finish the cleanup, then anneal round after round. A better pattern on offer is taken up between rounds."""
-    search.clean(ENDLESS, HASTY)
-    while not search.stopped:
-        search.clean()
-        anneal(search, 2 * round_of_work(search))
-        while not offers.empty():
-            if (offer := offers.get()).objective < search.objective:
-                search.restore(offer.hidden, offer.witnesses)
+    def anneal(self, work: int) -> None:
+        """Exchange secondaries, with less and less heat. Follows a cleanup."""
+        search = self.search
+        for heat in np.linspace(_HEAT, 0, _STAGES):
+            limit = search.work + work // _STAGES
+            while search.work < limit and not search.stopped and not self.optimal:
+                cells = search.secondaries()
+                cost = search.model.cost[cells]
+                chance = (cost / cost.sum() + np.sqrt(cost) / np.sqrt(cost).sum()) / 2
+                search.exchange(search.rng.choice(cells, 50 + len(cells), p=chance), limit - search.work, heat)
+                self._keep_if_better()
 
+    def return_to_best(self) -> None:
+        if (self.search.hidden != self.best.hidden).any():
+            self.search.restore(self.best.hidden, self.best.witnesses)
+            self.search.minimal = self.best.minimal
+        else:
+            self.search.protect()  # the relaxation may have left it here, unproven
 
-def _publish_unused(search: Search) -> None:
-    """What the cleanup can do with no LP: publish the secondaries that no witness moves."""
-    used = search.model.forced.copy()
-    used[search.witnesses().indices] = True
-    search.move_to(used)
+    def _resume(self) -> None:
+        self.return_to_best()
+        self.search.clean(self._round, HASTY)  # for its reasons
+
+    def _clean(self, work: int) -> None:
+        """The cells with easy LPs first. At the least, those that no witness moves."""
+        search, limit = self.search, self.search.work + work
+        if not search.clean(work, HASTY) and not search.clean(limit - search.work, 10 * HASTY):
+            search.publish_unused()
+        self._keep_if_better()
+
+    def _keep_if_better(self) -> None:
+        search, best = self.search, self.best
+        if search.objective < best.objective or (search.objective == best.objective and search.minimal > best.minimal):
+            self.best = Snapshot.of(search)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import queue
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -11,9 +10,10 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Mask, Pattern, Problem
 from cellsupp_dagster.spec.suppression import Suppression
-from cellsupp_dagster.suppression import local_search, paper
-from cellsupp_dagster.suppression.decomposition import GAP, Decomposition
-from cellsupp_dagster.suppression.local_search import Snapshot
+from cellsupp_dagster.suppression import paper
+from cellsupp_dagster.suppression.decomposition import decompose
+from cellsupp_dagster.suppression.local_search import Improver
+from cellsupp_dagster.suppression.search import load_kernels
 from cellsupp_dagster.suppression.solver import check_solver, expired
 from cellsupp_dagster.suppression.workspace import Workspace
 
@@ -60,6 +60,7 @@ def find_witnesses(problem: Problem, hidden: Mask) -> sp.csr_matrix:
 
 
 def _workspace(problem: Problem, settings: Suppression) -> Workspace:
+    load_kernels()  # their first use compiles them, which is no part of the time limit
     deadline = None if settings.seconds is None else time.monotonic() + settings.seconds
     return Workspace(problem, check_solver(settings.solver), deadline)
 
@@ -85,9 +86,11 @@ def _by_the_paper(space: Workspace, settings: Suppression) -> Pattern:
 
 def _standard(space: Workspace, cleanup: bool) -> Pattern:
     space.protect()
-    minimal = cleanup and local_search.standard(space.search)
-    pattern = _with_sums(space, cleanup)
-    return replace(pattern, minimal=minimal and not space.has_sums, time_limited=expired(space.deadline))
+    if not cleanup:
+        return replace(_with_sums(space, improve=False), time_limited=expired(space.deadline))
+    improver = Improver(space.search)
+    improver.standard()
+    return _finish(space, improver)
 
 
 def _with_sums(space: Workspace, improve: bool) -> Pattern:
@@ -95,7 +98,7 @@ def _with_sums(space: Workspace, improve: bool) -> Pattern:
     space.protect_sums()
     patterns = [space.pattern()]
     if improve and space.has_sums:
-        local_search.standard(space.search)
+        Improver(space.search).standard()
         space.protect_sums()
         patterns.append(space.pattern())
     return min(patterns, key=lambda pattern: space.problem.objective(pattern.hidden))
@@ -103,45 +106,47 @@ def _with_sums(space: Workspace, improve: bool) -> Pattern:
 
 def _exact(space: Workspace) -> Pattern:
     space.protect()
-    local_search.standard(space.search)
-    decomposition = Decomposition(space.search)
-    decomposition.run()
-    return _bounded(space, decomposition.best, decomposition.bound)
+    improver = Improver(space.search)
+    improver.standard()
+    decompose(improver)
+    return _finish(space, improver)
 
 
 def _best(space: Workspace) -> Pattern:
-    """The decomposition on one thread, and exchanges on another.
+    """The decomposition on one thread, and more of the standard search on another.
 
     The first never hears from the second, so a pattern that it proves optimal is the same in every run.
     """
     space.protect()
-    local_search.standard(space.search)
-    offers: queue.SimpleQueue[Snapshot] = queue.SimpleQueue()
-    decomposition, other = Decomposition(space.search, offers.put), space.search.fork()
+    proving = Improver(space.search)
+    proving.standard()
+    other = Improver(space.search.fork())
     with ThreadPoolExecutor(1) as pool:
-        exchanging = pool.submit(local_search.until_stopped, other, offers)
+        improving = pool.submit(other.until_stopped, proving)
         try:
-            decomposition.run()
-            if not decomposition.optimal:
-                exchanging.result()
+            decompose(proving)
+            if not proving.optimal:
+                improving.result()
         finally:
-            other.cancelled.set()
-    exchanging.result()
-    if decomposition.optimal or decomposition.best.objective < other.objective:
-        return _bounded(space, decomposition.best, decomposition.bound)
-    return _bounded(space, Snapshot.of(other), decomposition.bound)
+            other.search.cancelled.set()
+    improving.result()
+    if not proving.optimal:
+        proving.relaxation.bound = max(proving.relaxation.bound, other.relaxation.bound)
+        proving.best = min(other.best, proving.best, key=lambda best: (best.objective, not best.minimal))
+    return _finish(space, proving)
 
 
-def _bounded(space: Workspace, best: Snapshot, bound: float) -> Pattern:
-    """The pattern, with a bound that leaves out the revealed sums, and so holds with them too."""
-    space.search.restore(best.hidden, best.witnesses)
-    unsummed, proven = space.problem.objective(space.hidden), bound >= best.objective * (1 - GAP)
-    bound = unsummed if proven else space.reduction.objective_at_least(bound)
+def _finish(space: Workspace, improver: Improver) -> Pattern:
+    """The best pattern found, with a bound that leaves out the revealed sums, and so holds with them too."""
+    improver.return_to_best()
+    unsummed, proven = space.problem.objective(space.hidden), improver.optimal
+    bound = unsummed if proven else space.reduction.objective_at_least(improver.relaxation.bound)
     pattern = _with_sums(space, improve=True)
+    objective = space.problem.objective(pattern.hidden)
     return replace(
         pattern,
-        lower_bound=min(bound, space.problem.objective(pattern.hidden)),
-        optimal=proven and space.problem.objective(pattern.hidden) <= unsummed,
-        minimal=best.minimal and not space.has_sums,
+        lower_bound=min(bound, objective) if proven or improver.relaxation.bound else None,
+        optimal=proven and objective <= unsummed,
+        minimal=improver.best.minimal and not space.has_sums,
         time_limited=expired(space.deadline) and not proven,
     )

@@ -6,12 +6,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
+from numba import types
 
 from cellsupp_dagster.errors import ProtectionError
-from cellsupp_dagster.problem import Ints, Mask
+from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.suppression import fallback
 from cellsupp_dagster.suppression.kernels import passes
 from cellsupp_dagster.suppression.kernels.model import Model
@@ -37,6 +39,13 @@ class Unmet(Exception):
         self.requirement, self.insider = requirement, insider
 
 
+def load_kernels() -> None:
+    """Compile them, or read them from numba's cache."""
+    ints, ids, state = types.int64[::1], types.int32[::1], State._numba_type_
+    cast(Any, passes.run).compile((state, types.int64, ints, types.int64))
+    cast(Any, passes.learn).compile((state, ints, ids, types.float64[::1], ids))
+
+
 class Search:
     """Indices are the model's. From `protect` on, the pattern is safe between calls, until `move_to` changes it."""
 
@@ -51,6 +60,7 @@ class Search:
         self._requirements = np.arange(len(model.cell))
         self._most_entries = 1_000_000 + 20 * len(model.cost)
         self._given_up_at = np.zeros(len(model.cost), np.int64)  # by secondary: the work that an LP was allowed
+        self._reasoned = False  # a cleanup has been through this pattern, and left its reasons
         self._reported = time.monotonic()
         self._last_answer: tuple[int, int, bytes] | None = None
 
@@ -71,14 +81,23 @@ class Search:
         return self._state.cuts.rows
 
     @property
+    def cut_terms(self) -> int:
+        return self._state.cuts.entries
+
+    @property
     def stopped(self) -> bool:
         return expired(self.deadline) or self.cancelled.is_set()
+
+    def charge(self, work: int) -> None:
+        """Count work that was done outside the kernels."""
+        self._state.basis.work += work
 
     def fork(self) -> Search:
         """A search from the same pattern and knowledge, which takes other turns and may run on another thread."""
         other = Search(self.model, self.solver, self.deadline, seed=1)
         other.learn(*self.cuts())
         other.restore(self.hidden, self.witnesses())
+        other.minimal = self.minimal
         return other
 
     def secondaries(self) -> Ints:
@@ -89,7 +108,7 @@ class Search:
     def move_to(self, hidden: Mask) -> None:
         changes = np.flatnonzero(hidden != self._state.hidden)
         if len(changes):
-            self.minimal, self._given_up_at[:] = False, 0
+            self.minimal, self._reasoned, self._given_up_at[:] = False, False, 0
         passes.run(self._state, passes.FLIP, changes, ENDLESS)
 
     def protect(self) -> None:
@@ -107,9 +126,16 @@ class Search:
             self._run("protecting", passes.PROTECT, self._requirements, ENDLESS, work_per_lp, rescue, urgent=True)
         self.minimal &= bool((self._state.hidden == before).all())
 
-    def check(self, work_per_lp: int = PATIENT) -> None:
+    def rebuild(self, kept: Mask, prices: Floats) -> None:
+        """Start again from these cells, and buy the rest at other prices than their costs."""
+        self.move_to(kept | self.model.forced)
+        self._state.lp.price[:] = prices
+        self.protect()
+        self._state.lp.price[:] = self.model.cost
+
+    def check(self, work_per_lp: int = PATIENT, work: int = ENDLESS) -> None:
         """Try each requirement within the pattern as it stands. It leaves a witness or a cut."""
-        self._run("checking", passes.CHECK, self._requirements, ENDLESS, work_per_lp)
+        self._run("checking", passes.CHECK, self._requirements, work, work_per_lp)
 
     def clean(self, work: int = ENDLESS, work_per_lp: int = PATIENT) -> bool:
         """Publish each secondary that no requirement needs, dearest first. True if the result is proven minimal."""
@@ -122,13 +148,20 @@ class Search:
 
         cells = self.secondaries()
         if self._run("cleaning", passes.CLEAN, cells[self._given_up_at[cells] < work_per_lp], work, work_per_lp, doubt):
+            self._reasoned = True
             self.minimal |= bool((self._given_up_at[cells] < work_per_lp).all())
         return self.minimal
+
+    def publish_unused(self) -> None:
+        """What the cleanup can do with no LP: publish the secondaries that no witness moves."""
+        unused = self._state.hidden & ~self.model.forced
+        unused[self.witnesses().indices] = False
+        passes.run(self._state, passes.FLIP, np.flatnonzero(unused), ENDLESS)
 
     def exchange(self, cells: Ints, work: int, heat: float) -> None:
         """Try to replace each of these secondaries. With `heat`, some losses are accepted. Follows `clean`."""
         self._state.heat = heat
-        self.minimal &= bool((self._state.reason[self.secondaries()] >= 0).all())
+        self.minimal &= self._reasoned and bool((self._state.reason[self.secondaries()] >= 0).all())
         self._run("improving", passes.EXCHANGE, cells, work, HASTY)
 
     def witnesses(self) -> sp.csr_matrix:

@@ -7,8 +7,9 @@ import pytest
 
 from cellsupp_dagster.audit import verify
 from cellsupp_dagster.problem import Unprotectable
-from cellsupp_dagster.suppression import find_witnesses, local_search
+from cellsupp_dagster.suppression import find_witnesses
 from cellsupp_dagster.suppression.kernels import basis
+from cellsupp_dagster.suppression.local_search import Improver
 from cellsupp_dagster.suppression.search import ENDLESS
 from cellsupp_dagster.suppression.workspace import Workspace
 from tests.support.problems import failing, grid, random_problem
@@ -82,7 +83,7 @@ def test_exchanges_lower_the_objective_and_keep_the_pattern_minimal():
     space.protect()
     space.search.clean()
     cleaned = space.search.objective
-    local_search.anneal(space.search, 20_000_000)
+    Improver(space.search).anneal(20_000_000)
     assert space.search.objective < cleaned
     assert space.search.minimal
     assert proven_safe(space)
@@ -93,7 +94,8 @@ def test_forgetting_witnesses_keeps_the_proof():
     space = Workspace(random_problem(2, (8, 7, 4), insiders="exact"))
     space.search._most_entries = 0
     space.protect()
-    assert local_search.standard(space.search)
+    Improver(space.search).standard()
+    assert space.search.minimal
     assert proven_safe(space)
 
 
