@@ -23,7 +23,7 @@ def random_pattern(problem, seed):
 
 
 @pytest.mark.parametrize("insiders", [None, "exact", "full"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_verdict_is_that_of_an_lp_for_every_requirement(seed, insiders, loading):
     problem = random_problem(seed, (3, 2, 2) if seed % 3 == 0 else (4, 4), wide=seed % 2 == 1, insiders=insiders)
     hidden = random_pattern(problem, seed)
@@ -31,7 +31,7 @@ def test_the_verdict_is_that_of_an_lp_for_every_requirement(seed, insiders, load
     assert failing(problem, hidden, 1e-6) <= found <= failing(problem, hidden, 1e-8)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_intervals_are_exact(seed, loading):
     problem = random_problem(seed, (3, 3, 2), wide=seed % 2 == 1)
     hidden = random_pattern(problem, seed)

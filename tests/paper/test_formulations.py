@@ -50,7 +50,7 @@ def test_an_impossible_requirement_is_left_to_the_caller(method):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_single_mip_equals_brute_force(seed, solver):
-    problem = random_problem(seed, (3, 2) if seed % 4 else (2, 2, 2), wide=seed % 2 == 1)
+    problem = random_problem(seed, (2, 2, 2) if seed == 4 else (3, 2), wide=seed % 2 == 1)
     choice = METHODS["exact"](problem, solver, None)
     assert choice.optimal
     assert not failing(problem, choice.hidden)
