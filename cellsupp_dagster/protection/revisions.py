@@ -26,7 +26,7 @@ def compare(release: EarlierRelease, table: Table, signed: bool) -> tuple[Floats
     start = np.nan_to_num(np.where(hidden | unchanged, now, release.shown))
     equations = equation_matrix(release.axes)
     change = _least_change(equations, start, release, signed)
-    revised = (change != 0) | np.isnan(now) | _revised_wholesale(equations, release, unchanged)
+    revised = (change != 0) | np.isnan(now) | _revised_wholesale(equations, release, unchanged, change != 0)
     return start + change, np.where(hidden, ~revised, unchanged)
 
 
@@ -67,12 +67,13 @@ def _least_change(equations: sp.csr_matrix, start: Floats, release: EarlierRelea
     return change if signed else np.maximum(change, -start)
 
 
-def _revised_wholesale(equations: sp.csr_matrix, release: EarlierRelease, unchanged: Mask) -> Mask:
-    """Where most of the shown finest cells changed, so did each hidden cell that is beside no unchanged one."""
+def _revised_wholesale(equations: sp.csr_matrix, release: EarlierRelease, unchanged: Mask, moved: Mask) -> Mask:
+    """Where nearly everything changed, so did each hidden cell that is beside no unchanged one.
+
+    The shown cells alone are no proof of that: if they are all totals, a few corrections change most of them.
+    """
     telling = ~release.hidden & (release.shown != 0)
-    finest = telling & ~np.any([axis.is_total for axis in release.axes], axis=0)
-    sample = finest if finest.any() else telling
-    if 2 * (sample & ~unchanged).sum() <= sample.sum():
+    if 10 * (telling & unchanged).sum() > telling.sum() or 3 * moved.sum() <= release.hidden.sum():
         return np.zeros(len(unchanged), bool)
     members = abs(equations)
     return members.T @ (members @ (telling & unchanged)) == 0

@@ -3,6 +3,7 @@
 The attacker shares nothing with the product: it tabulates with dictionaries, and each question is one LP.
 """
 
+import contextlib
 import itertools
 import math
 from collections import defaultdict
@@ -82,7 +83,7 @@ class Attacker:
         return {cell for cell in release.hidden if sum(self.reach(release, cell)) < 1e-6}
 
 
-def survey(rng, records=70):
+def survey(rng, records=30):
     leaf = rng.permutation(np.arange(records) % 6)
     return pd.DataFrame(
         {
@@ -160,7 +161,22 @@ def test_both_releases_hold_when_read_together(change, files, tmp_path):
     assert made >= math.ceil(len(SEEDS) / 2)
 
 
-@pytest.mark.parametrize("change", ["added table", "correction", "late and lost records"])
-def test_the_attack_succeeds_without_previous(change, tmp_path):
-    pairs = (two_releases(seed, change, tmp_path / str(seed), ()) for seed in range(30))
-    assert any(Attacker(*pair).short(release) for pair in pairs for release in pair)
+@pytest.mark.parametrize("change", ["added table", "another table", "correction", "late and lost records"])
+def test_the_attack_succeeds_without_previous_and_fails_with_it(change, tmp_path):
+    def succeeds(seed, files):
+        pair = two_releases(seed, change, tmp_path / f"{seed}-{len(files)}", files)
+        return any(Attacker(*pair).short(release) for release in pair)
+
+    for seed in (seed for seed in range(60) if succeeds(seed, ())):
+        with contextlib.suppress(ProtectionError):  # the earlier file may leave a new primary no room
+            assert not succeeds(seed, ("published", "cells"))
+            return
+    pytest.fail("no release was exposed without previous and protected with it")
+
+
+@pytest.mark.parametrize(
+    "suppression", [{"insiders": "full"}, {"insiders": "none", "method": "h2"}], ids=["full", "h2"]
+)
+def test_other_settings_hold_too(suppression, tmp_path):
+    pair = two_releases(0, "correction and added table", tmp_path, ("published", "cells"), suppression=suppression)
+    assert not any(Attacker(*pair).short(release) for release in pair)
