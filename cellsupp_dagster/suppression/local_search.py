@@ -88,7 +88,7 @@ class Improver:
             self.return_to_best()
 
     def restart(self, x: Floats, threshold: float) -> None:
-        """Build a pattern anew on the relaxation's advice. It sees what no exchange does: dear cells that serve many."""
+        """Build a pattern anew on the LP's advice. Unlike an exchange, it sees dear cells that serve many."""
         search = self.search
         if not search.stopped:
             search.rebuild(x > threshold, search.model.cost * (1.02 - x))
