@@ -20,7 +20,7 @@ demo: install .dagster/dagster.yaml
 ui: install .dagster/dagster.yaml
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/dg dev --workspace workspace.yaml --host 127.0.0.1 --port $(PORT)
 
-test: install
+test: install .dagster/dagster.yaml
 	$(BIN)/pytest $(PYTEST_ARGS)
 
 lint: install
