@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cellsupp_dagster.problem import NOBODY, Mask, Pattern, Problem, Sums, Unprotectable
+from cellsupp_dagster.problem import NOBODY, Ints, Mask, Pattern, Problem, Sums, Unprotectable
 from cellsupp_dagster.suppression.reduction import reduce_problem
 from cellsupp_dagster.suppression.search import Search, Unmet
 from cellsupp_dagster.suppression.solver import HIGHS
@@ -81,36 +81,41 @@ class Workspace:
         self.search = Search(self.reduction.model, self._solver, self.deadline)
 
     def _explain(self, unmet: Unmet) -> Unprotectable:
-        """The fewest known cells that would protect the requirement's cell if they could be hidden."""
         problem = self._extended
         members = self.reduction.members[self.search.model.cell[unmet.requirement]].indices
         cell = int(members[np.argmax(problem.sensitive[members] + problem.lower[members] + problem.upper[members])])
         only = np.isin(np.arange(problem.size), members)
-        known = ~problem.movable & (problem.value != 0)
-        relaxed = reduce_problem(
-            replace(
-                problem,
-                room_below=np.where(known, abs(problem.value), problem.room_below),
-                room_above=np.where(known, np.inf, problem.room_above),
-                cost=known.astype(np.float64),
-                forced=problem.forced & ~known,
-                sensitive=problem.sensitive & only,
-                lower=problem.lower * only,
-                upper=problem.upper * only,
-            )
+        alone = replace(
+            problem, sensitive=problem.sensitive & only, lower=problem.lower * only, upper=problem.upper * only
         )
-        search = Search(relaxed.model, self._solver)
-        search.move_to(relaxed.model.cost == 0)
-        try:
-            search.protect()
-            search.clean()
-            blockers = np.flatnonzero(relaxed.expand(search.hidden) & known)
-        except Unmet:
-            blockers = np.empty(0, np.int64)
+        blockers = _blockers(alone, ~problem.movable & (problem.value != 0), self._solver)
+        if not len(blockers) and (problem.value < 0).any():  # a zero may be a total whose parts cancel
+            blockers = _blockers(alone, ~problem.movable, self._solver)
         if cell >= self.problem.size:  # a sum goes by the name of its largest part
             parts = self.sums.parts[cell - self.problem.size].indices
             cell = int(parts[np.argmax(abs(problem.value[parts]))])
         return Unprotectable(cell, blockers, against_insider=unmet.insider != NOBODY)
+
+
+def _blockers(problem: Problem, known: Mask, solver: str) -> Ints:
+    """A minimal set of the known cells that would be enough if they could be hidden, or none if no set is."""
+    relaxed = reduce_problem(
+        replace(
+            problem,
+            room_below=np.where(known, np.inf if (problem.value < 0).any() else problem.value, problem.room_below),
+            room_above=np.where(known, np.inf, problem.room_above),
+            cost=known.astype(np.float64),
+            forced=problem.forced & ~known,
+        )
+    )
+    search = Search(relaxed.model, solver)
+    search.move_to(relaxed.model.cost == 0)
+    try:
+        search.protect()
+    except Unmet:
+        return np.empty(0, np.int64)
+    search.clean()
+    return np.flatnonzero(relaxed.expand(search.hidden) & known)
 
 
 def _keys(parts: sp.csr_matrix) -> list[bytes]:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from cellsupp_dagster.audit import verify
-from cellsupp_dagster.problem import Unprotectable
+from cellsupp_dagster.problem import Problem, Unprotectable
 from cellsupp_dagster.suppression import find_witnesses
 from cellsupp_dagster.suppression.kernels import basis
 from cellsupp_dagster.suppression.local_search import Improver
@@ -120,3 +121,11 @@ def test_the_known_cells_in_the_way_are_named():
         Workspace(replace(problem, **rooms)).protect()
     assert refusal.value.cell == 0
     assert refusal.value.blockers.tolist() == [2]  # with it the row can move; cell 1 would need cell 7 or 4 as well
+
+
+def test_a_signed_total_that_cancels_is_named_as_in_the_way():
+    level, room = np.array([2.0, 0, 0]), np.array([np.inf, 0, 0])
+    problem = Problem.of_table(sp.csr_matrix([[1, 1, -1], [0, 1, 0]]), np.array([10.0, -10, 0]), level, level)
+    with pytest.raises(Unprotectable) as refusal:
+        Workspace(replace(problem, room_below=room, room_above=room)).protect()
+    assert refusal.value.blockers.tolist() == [2]
