@@ -6,6 +6,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
@@ -141,10 +142,11 @@ class Search:
         """Publish each secondary that no requirement needs, dearest first. True if the result is proven minimal."""
 
         def doubt(cell: int, outcome: int) -> bool:
-            if work_per_lp < PATIENT:
-                self._given_up_at[cell] = work_per_lp
-                return False
-            return self._ask_solver(self._state.hidden & (np.arange(len(self.model.cost)) != cell))
+            if work_per_lp >= PATIENT:
+                with suppress(ProtectionError):  # where the solver fails too, the cell can simply stay hidden
+                    return self._ask_solver(self._state.hidden & (np.arange(len(self.model.cost)) != cell))
+            self._given_up_at[cell] = work_per_lp
+            return False
 
         cells = self.secondaries()
         if self._run("cleaning", passes.CLEAN, cells[self._given_up_at[cells] < work_per_lp], work, work_per_lp, doubt):

@@ -81,12 +81,12 @@ def reach(basis: Basis, model: Model, cell: int) -> bool:
 
 
 @inner
-def most_violated(basis: Basis, tolerance: float) -> int:
+def most_violated(basis: Basis) -> int:
     """The slot furthest out of bounds for the size of its row, or -1. Short rows keep the inverse sparse."""
     best, steepest = -1, 0.0
     for slot in range(basis.slots):
         excess = max(basis.x[slot] - basis.high[slot], basis.low[slot] - basis.x[slot])
-        if excess > max(tolerance, steepest * basis.norm[slot]):
+        if excess > max(2 * ZERO, steepest * basis.norm[slot]):
             best, steepest = slot, excess / basis.norm[slot]
     basis.work += basis.slots // 2 + 50
     return best

@@ -30,7 +30,7 @@ from cellsupp_dagster.suppression.kernels.window import LONG, RING, Window, bloc
 
 SOLVED, INFEASIBLE, GAVE_UP = 0, -1, -2
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # a gap that nothing can close is forgiven up to this; one that can is closed down to ZERO
 _AT_LOW, _AT_ZERO, _AT_HIGH, _BASIC = -1, 0, 1, 2
 
 
@@ -106,7 +106,7 @@ def solve(lp: Simplex, sign: int, work: int) -> int:
                 outcome = GAVE_UP
             lp.start[cell] = 0.0
     while outcome == SOLVED:
-        slot = most_violated(basis, _TOLERANCE)
+        slot = most_violated(basis)
         if slot < 0:
             _read_witness(lp, sign)
             break
@@ -153,6 +153,14 @@ def _iterate(lp: Simplex, slot: int) -> int:
             end = lp.high[place] if lp.alpha[place] > 0 else lp.low[place]
             reachable += lp.alpha[place] * (end - _position(lp, place))
     outcome = INFEASIBLE if reachable < gap - _TOLERANCE else GAVE_UP
+    if outcome == GAVE_UP and reachable < gap - ZERO / 2:
+        if reachable > ZERO:
+            basis.x[slot] *= reachable / gap
+            gap = reachable
+        else:  # nothing to do but undo the above
+            outcome, basis.x[slot] = SOLVED, bound
+            if basis.basic[slot] >= 0:
+                lp.status[basis.basic[slot]] = _BASIC
 
     while outcome == GAVE_UP:  # pass each breakpoint whose whole stretch is too short to close the gap
         best, least = -1, np.inf
@@ -167,7 +175,7 @@ def _iterate(lp: Simplex, slot: int) -> int:
         rising = lp.status[place] + towards > 0 or lp.status[place] > 0
         stretch = lp.high[place] if rising else -lp.low[place]
         gap -= abs(lp.alpha[place]) * stretch
-        if gap > _TOLERANCE:
+        if gap > ZERO:
             shift(basis, lp.model, lp.cell_at[place], towards * stretch)
             lp.status[place] += towards
             lp.ratio[best] = _ratio(lp, place)
