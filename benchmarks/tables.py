@@ -26,6 +26,7 @@ SHAPES = {
     "series_100k": Shape(((8, 6, 5), (8, 8), (4,)), 600_000),
     "series_1m": Shape(((12, 8, 6), (10, 6, 5), (4,)), 6_000_000),
     "long_thin": Shape(((10_000,), (3,)), 200_000),
+    "wide": Shape(((300,), (300,)), 2_500_000),
     "two_trees": Shape(((8, 5, 4), (6, 5, 4)), 150_000),
     "flat_4d": Shape(((10,), (9,), (8,), (6,)), 30_000),
     "mostly_primaries": Shape(((8, 6), (6, 6), (6,)), 6_000),
@@ -34,7 +35,7 @@ SHAPES = {
 }
 GROUPS = {
     "series": [name for name in SHAPES if name.startswith("series")],
-    "shapes": ["long_thin", "two_trees", "flat_4d", "mostly_primaries", "by_count", "sparse_5d"],
+    "shapes": ["long_thin", "wide", "two_trees", "flat_4d", "mostly_primaries", "by_count", "sparse_5d"],
 }
 
 

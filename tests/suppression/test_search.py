@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from cellsupp_dagster.audit import verify
+from cellsupp_dagster.audit import attack, verify
 from cellsupp_dagster.problem import Problem, Unprotectable
 from cellsupp_dagster.suppression import find_witnesses
 from cellsupp_dagster.suppression.kernels import basis
@@ -111,6 +111,17 @@ def test_work_on_a_long_table_follows_its_length(shape):
         assert proven_safe(space)
         work.append(space.search.work)
     assert work[1] < 8 * work[0]
+
+
+@pytest.mark.parametrize("share", [0.02, 0.4])
+def test_a_wide_table_is_safe_and_minimal_for_little_work(share):
+    space = Workspace(random_grid(70, 60, share))
+    space.protect()
+    assert space.search.clean()
+    assert proven_safe(space)
+    assert space.search.work < 20_000 * len(space.search.model.cell)
+    for cell in np.flatnonzero(space.hidden & ~space.problem.forced)[:5]:
+        assert not attack(space.problem, space.hidden & (np.arange(space.problem.size) != cell)).safe
 
 
 def test_the_known_cells_in_the_way_are_named():

@@ -287,8 +287,11 @@ def _load_cell(lp: Simplex, cell: int) -> None:
     lp.places += 1
     lp.place_of[cell], lp.cell_at[place] = place, cell
     lp.low[place], lp.high[place] = min(-below - start, 0.0), max(above - start, 0.0)
-    lp.fall_cost[place] = fall * weight / min(1.0, max(below, 1e-6))
-    lp.rise_cost[place] = rise * weight / min(1.0, max(above, 1e-6))
+    rebate = 0.99 * weight * lp.hidden[cell]  # for a cell that leads to no new equation, and so may close the witness
+    for entry in range(model.column_start[cell], model.column_start[cell + 1] if rebate else 0):
+        rebate *= lp.basis.slot_of[model.column_row[entry]] >= 0
+    lp.fall_cost[place] = fall * (weight - rebate if below >= 1 else weight / max(below, 1e-6))
+    lp.rise_cost[place] = rise * (weight - rebate if above >= 1 else weight / max(above, 1e-6))
     lp.status[place], lp.dual[place] = _AT_ZERO, 0.0
     lp.basis.work += 10
 

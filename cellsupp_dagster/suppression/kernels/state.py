@@ -13,6 +13,7 @@ from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
 from cellsupp_dagster.suppression.kernels.basis import Basis
 from cellsupp_dagster.suppression.kernels.ledger import Ledger, append
 from cellsupp_dagster.suppression.kernels.model import Model, level_against, room_below
+from cellsupp_dagster.suppression.kernels.paths import Paths
 from cellsupp_dagster.suppression.kernels.simplex import Simplex
 from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
 
@@ -29,6 +30,7 @@ class State(Struct):
     model: Model
     lp: Simplex
     basis: Basis  # the LP's, which also counts the work
+    paths: Paths
     hidden: Mask
     work_per_lp: int
     friction: float
@@ -78,6 +80,7 @@ class State(Struct):
         cells, requirements, hidden = len(model.cost), len(model.cell), model.forced.copy()
         lp = Simplex(model, hidden)
         super().__init__(model=model, lp=lp, basis=lp.basis, hidden=hidden, friction=FRICTION)
+        self.paths = Paths(len(model.row_start))
         self.witnesses, self.cuts = Ledger(cells), Ledger(cells)
         self.allocate(cells, "reason culprit", -1)
         self.allocate(cells, "changed_cell journalled was_hidden seen spare cut_cell cut_value")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cellsupp_dagster.suppression.kernels.paths import find_cycle
 from cellsupp_dagster.suppression.kernels.simplex import GAVE_UP, SOLVED, solve
 from cellsupp_dagster.suppression.kernels.state import ENOUGH, State, holds, move_of
 from cellsupp_dagster.suppression.kernels.structs import inner
@@ -11,6 +12,7 @@ from cellsupp_dagster.suppression.kernels.window import PARTNERS, PRIMARIES, adm
 
 _HOMING = 0.02
 _IN_WINDOW = 2_000_000  # work
+_WIDE = 50  # terms in an equation
 _SHORT = 100  # cells in a witness
 
 
@@ -21,7 +23,10 @@ def find(state: State, requirement: int, sign: int) -> int:
     lp.friction, lp.homing = state.friction * state.model.own_cost[lp.primary], _HOMING
     outcome = _in_window(state, sign) if lp.window.useful else GAVE_UP
     if outcome == GAVE_UP:
-        outcome = _buy(state, sign) if lp.paying else _within_pattern(state, requirement, sign)
+        if state.model.longest > _WIDE and find_cycle(state.paths, lp, sign):
+            outcome = SOLVED
+        else:
+            outcome = _buy(state, sign) if lp.paying else _within_pattern(state, requirement, sign)
         for k in range(lp.found if outcome == SOLVED else 0):
             admit(lp.window, state.model.block[lp.found_cell[k]], PARTNERS)
     return outcome

@@ -22,7 +22,7 @@ _FEWEST_BLOCKS = 200
 def find_blocks(equations: sp.csr_matrix) -> Ints:
     """Each cell's block. Block 0 has the totals of the long equations, or everything where windows would not help."""
     long = np.diff(equations.indptr) > LONG
-    if long.any():
+    if 0 < np.diff(equations.indptr)[long].sum() < 1.5 * equations.shape[1]:  # long one way, not both
         from scipy.sparse.csgraph import connected_components
 
         short = abs(equations[~long])
