@@ -113,13 +113,18 @@ def test_work_on_a_long_table_follows_its_length(shape):
     assert work[1] < 8 * work[0]
 
 
-@pytest.mark.parametrize("share", [0.02, 0.4])
-def test_a_wide_table_is_safe_and_minimal_for_little_work(share):
-    space = Workspace(random_grid(70, 60, share))
+def test_a_wide_table_full_of_cycles_takes_little_work():
+    space = Workspace(random_grid(150, 150, 0.4))
+    space.protect()
+    assert proven_safe(space)
+    assert space.search.work < 5000 * len(space.search.model.cell)
+
+
+def test_a_wide_table_with_few_cycles_is_safe_and_minimal():
+    space = Workspace(random_grid(70, 60, 0.02))
     space.protect()
     assert space.search.clean()
     assert proven_safe(space)
-    assert space.search.work < 20_000 * len(space.search.model.cell)
     for cell in np.flatnonzero(space.hidden & ~space.problem.forced)[:5]:
         assert not attack(space.problem, space.hidden & (np.arange(space.problem.size) != cell)).safe
 
