@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -11,6 +13,8 @@ from cellsupp_dagster.protection.earlier import EarlierRelease
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.equations import equation_matrix
 from cellsupp_dagster.table.sums import NOISE
+
+_log = logging.getLogger(__name__)
 
 _SLACK_COST = 1e4  # of leaving an equation unmet, against changing one cell by as much
 _SOLVER_NOISE = 1e-7  # as a share of the largest change
@@ -27,6 +31,12 @@ def compare(release: EarlierRelease, table: Table, signed: bool) -> tuple[Floats
     equations = equation_matrix(release.axes)
     change = _least_change(equations, start, release, signed)
     revised = (change != 0) | np.isnan(now) | _revised_wholesale(equations, release, unchanged, change != 0)
+    if (hidden & revised).any():
+        _log.warning(
+            "Which hidden cells of %s were revised is an estimate, and their protection is only as good. "
+            "Add its cells file under previous.",
+            release.name,
+        )
     return start + change, np.where(hidden, ~revised, unchanged)
 
 

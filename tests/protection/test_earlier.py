@@ -50,9 +50,10 @@ def test_what_was_shown_is_known_and_what_was_hidden_stays_so(tmp_path, cells):
 
 
 @pytest.mark.parametrize("cells", [False, True])
-def test_a_revised_hidden_cell_is_another_unknown(tmp_path, cells):
+def test_a_revised_hidden_cell_is_another_unknown(tmp_path, cells, caplog):
     built = build(revised(0, 170), previous=[release(build(DATA), tmp_path, cells=cells)])
     assert auxiliary(built) == {"(a=1, b=p)": pytest.approx(100)}
+    assert ("is an estimate" in caplog.text) == (not cells)
     assert built.where(built.problem.movable) == RECTANGLE | {"1 Total", "Total p", "Total Total"}
     assert built.problem.lower[-1] == (10 if cells else 0)
     assert built.problem.insiders.owner[-1] == built.by_name(built.problem.insiders.owner)["1 p"] == 0
