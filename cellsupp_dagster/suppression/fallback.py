@@ -9,20 +9,19 @@ from cellsupp_dagster.errors import ProtectionError
 from cellsupp_dagster.problem import NOBODY, Mask
 from cellsupp_dagster.suppression import solver as solvers
 from cellsupp_dagster.suppression.kernels.model import EITHER, Model
+from cellsupp_dagster.suppression.kernels.state import ENOUGH
 
 
 def cheapest_witness(
-    model: Model, requirement: int, insider: int, usable: Mask, free: Mask, solver: str
+    model: Model, requirement: int, insider: int, level: float, usable: Mask, free: Mask, solver: str
 ) -> sp.csr_matrix | None:
     """One row that moves only `usable` cells, or None where there is no witness against this attacker."""
-    cell, sign, level = model.cell[requirement], model.sign[requirement], model.level[requirement]
+    cell, sign = model.cell[requirement], model.sign[requirement]
     below = model.below.copy()
     if insider != NOBODY:
         shares = slice(model.insider_start[insider], model.insider_start[insider + 1])
         np.minimum.at(below, model.insider_cell[shares], model.insider_room[shares])
         usable = usable & (model.owner != insider)
-        if sign < 0 and below[cell] < model.below[cell]:
-            level = min(level, below[cell] - 1e-12 * model.below[cell])
     cells = np.flatnonzero(usable)
     equations = model.equations[:, cells]
     equations = equations[equations.getnnz(axis=1) > 0]
@@ -36,7 +35,7 @@ def cheapest_witness(
     price = np.where(free[cells], 0.0, model.cost[cells]) / model.own_cost[cell] + 1e-3
     lp.cost[:] = np.tile(np.minimum(price, 1e6), 2)
     for way, towards in enumerate((1, -1)):
-        if sign not in (towards, EITHER) or room[way, primary] < 1 - 1e-8:
+        if sign not in (towards, EITHER) or room[way, primary] < ENOUGH:
             continue
         lower, upper = np.zeros_like(room), room.copy()
         upper[:, primary] = 0.0

@@ -23,7 +23,7 @@ def suppress(problem: Problem, settings: Suppression) -> Pattern:
     space = _workspace(problem, settings)
     if settings.method == "auto":
         return _best(space) if settings.effort == "best" else _standard(space, settings.cleanup)
-    if settings.method == "exact" and not (problem.insiders is None and paper.exact_fits(problem)):
+    if settings.method == "exact" and not paper.exact_fits(problem):
         return _exact(space)
     return _by_the_paper(space, settings)
 

@@ -240,7 +240,8 @@ class Search:
     def _ask_solver(self, usable: Mask) -> bool:
         """Give the LP that the kernel gave up on to the general solver, and learn its witness if there is one."""
         requirement, insider, hidden = self._state.failed, self._state.lp.insider, self.hidden
-        witness = fallback.cheapest_witness(self.model, requirement, insider, usable, hidden, self.solver)
+        level = self._state.lp.level  # as this insider's share caps it
+        witness = fallback.cheapest_witness(self.model, requirement, insider, level, usable, hidden, self.solver)
         if witness is None:
             return False
         if self._last_answer == (answer := (requirement, insider, witness.indices.tobytes())):
