@@ -24,7 +24,7 @@ from cellsupp_dagster.table.equations import Axis, find_axes
 from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find
 from cellsupp_dagster.table.sums import NOISE, decimals
 
-_CELLS_VERSION = b"1"
+CELLS_VERSION = "1"  # of the confidential cells file, which a release writes and this module reads
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,7 +154,7 @@ def _read_cells(location: str) -> tuple[pd.DataFrame, dict[str, Dimension]]:
         raise InputError(
             f"{name_of(location)} is not a cells file. Name the release's confidential/NAME.cells.parquet."
         )
-    if version != _CELLS_VERSION:
+    if version != CELLS_VERSION.encode():
         raise InputError(f"{name_of(location)} has a format version that this cellsupp does not know. Upgrade it.")
     return frame, {dim.name: dim for dim in hierarchy.from_json(footer.get(b"cellsupp.hierarchies", b"{}"))}
 

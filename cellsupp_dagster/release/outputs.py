@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from cellsupp_dagster.formats import argus_status, sdmx_status, write_crosstab, write_csv
 from cellsupp_dagster.problem import Floats, Mask
-from cellsupp_dagster.release.versions import FORMAT_VERSION
+from cellsupp_dagster.protection.earlier import CELLS_VERSION
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
@@ -96,7 +96,7 @@ def cells_file(spec: Spec, outcome: Outcome) -> bytes:
             primaries.declared_safe,
         )
     columns = beside({**_codes(table), spec.value_name: table.value}, facts)
-    footer = {"cellsupp.format_version": str(FORMAT_VERSION), "cellsupp.hierarchies": to_json(table.dimensions)}
+    footer = {"cellsupp.format_version": CELLS_VERSION, "cellsupp.hierarchies": to_json(table.dimensions)}
     return _parquet(pa.table(columns), footer)
 
 

@@ -1,4 +1,4 @@
-"""The version that every stored format carries."""
+"""The version that every stored JSON file carries."""
 
 from __future__ import annotations
 
