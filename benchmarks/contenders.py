@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import Measurement, measure
-from cellsupp_dagster import pipeline
+from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.audit import attack
-from cellsupp_dagster.protection import build_problem
+from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.suppression import find_witnesses
 
@@ -42,8 +42,8 @@ class Peers:
 
     def __init__(self, spec: Path, settings: Sequence[str], python: Path) -> None:
         self.spec, self.python = load_spec(spec, settings), python
-        table = pipeline.validated_table(self.spec, pipeline.raw_table(self.spec))
-        problem = build_problem(table.data, pipeline.primary_cells(self.spec, table).data, self.spec)
+        table = steps.validated_table(self.spec, steps.raw_table(self.spec))
+        problem = build_problem(table.data, steps.primary_cells(self.spec, table).data, self.spec)
         self.table, self.problem = table.data, replace(problem, insiders=None, revealed_sums=None)
         self.cells = np.flatnonzero(problem.value != 0)
 

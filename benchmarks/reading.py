@@ -18,7 +18,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from cellsupp_dagster.formats import read_input
+from cellsupp_dagster.inputs.reading import read_input
 from cellsupp_dagster.spec import Spec, load_spec
 from cellsupp_dagster.table import validate_table
 

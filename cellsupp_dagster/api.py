@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from cellsupp_dagster import pipeline
 from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import load_spec
+from cellsupp_dagster.storage.location import Location
 
 
 def protect(data: pd.DataFrame, spec: str | Path | Mapping[str, Any], *, out: str | Path | None = None) -> pd.DataFrame:
@@ -34,4 +34,4 @@ def protect(data: pd.DataFrame, spec: str | Path | Mapping[str, Any], *, out: st
     loaded = load_spec({"name": "table", "input": {}, **spec} if isinstance(spec, Mapping) else spec)
     if out is None and loaded.outputs.republish == "protect":
         raise SpecError("outputs.republish: protect needs out, the place of the earlier releases.")
-    return pipeline.run(loaded, None if out is None else Location.of(out), data).data.public
+    return steps.run(loaded, None if out is None else Location.of(out), data).data.public

@@ -15,7 +15,7 @@ WHOLE = 2500  # a connected group of up to this many cells is loaded at once
 KEEP = 600  # a larger window is dropped before the next question
 BATCH = 60  # at least this many wanted cells may join the window in one round
 SWING = 1e4  # no cell moves more than this many times the goal, which keeps rounding errors small
-NOISE = 1e-9
+SOLVER_TOLERANCE = 1e-9
 OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "presolve": "off",
@@ -65,7 +65,7 @@ class Program:
             solution = self._solve(target, upper)
             parts = np.clip(solution.col_value, 0.0, upper)
             bound = np.inf
-            if parts[target] >= 1 - NOISE:
+            if parts[target] >= 1 - SOLVER_TOLERANCE:
                 break
             cells, gain = self._gains(cell, way, np.array(solution.row_dual))
             ways = (gain > 0).astype(np.int64)
@@ -73,7 +73,7 @@ class Program:
             wanted = (self._cell_at[cells] < 0) & (room[ways, cells] > 0)
             if goal == np.inf:
                 wanted &= room[ways, cells] == np.inf
-            if not wanted.any() or (0 < goal < np.inf and bound <= parts[target] * goal * (1 + NOISE)):
+            if not wanted.any() or (0 < goal < np.inf and bound <= parts[target] * goal * (1 + SOLVER_TOLERANCE)):
                 break
             cells, help_ = cells[wanted], np.minimum(room[ways, cells][wanted], goal)
             self._add(cells[np.lexsort((np.abs(cells - cell), -help_))[: BATCH + len(self._cells) // 2]])
@@ -128,9 +128,9 @@ class Program:
 
     def _gains(self, cell: int, way: int, duals: Floats) -> tuple[Ints, Floats]:
         """The cells and weights g for which the move of `cell` is g.d, whatever the change d."""
-        binding = np.flatnonzero(np.abs(duals) > NOISE)
+        binding = np.flatnonzero(np.abs(duals) > SOLVER_TOLERANCE)
         lengths, cells, terms = gather(self.rows, self._equations[binding])
         cells, at = np.unique(np.append(cells, cell), return_inverse=True)
         gain = np.bincount(at, np.append(terms * np.repeat(duals[binding], lengths), 2 * way - 1))
-        real = np.abs(gain) > 100 * NOISE
+        real = np.abs(gain) > 100 * SOLVER_TOLERANCE
         return cells[real], gain[real].astype(np.float64)

@@ -15,7 +15,7 @@ from importlib import import_module
 from pathlib import Path
 
 from cellsupp_dagster.errors import CellsuppError
-from cellsupp_dagster.release.guard import guard
+from cellsupp_dagster.pipeline.guard import guard
 
 _EXITS = "exit status: 0 published or safe, 1 cannot be protected or unsafe, 2 bad spec, input or output, 3 a bug"
 

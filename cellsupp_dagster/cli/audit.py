@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from cellsupp_dagster import pipeline
+from cellsupp_dagster.attacker import build_problem, cell_namer
 from cellsupp_dagster.audit import Attack, attack
+from cellsupp_dagster.audit.reading import Reading, read_pattern
+from cellsupp_dagster.outputs.checks import Namer, list_failures, name_with_sums
+from cellsupp_dagster.outputs.files import beside
+from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.guard import guard, write_details
+from cellsupp_dagster.pipeline.progress import signs_of_life
 from cellsupp_dagster.problem import NOBODY, Problem
-from cellsupp_dagster.protection import build_problem, cell_namer
-from cellsupp_dagster.release.checks import Namer, list_failures, name_with_sums
-from cellsupp_dagster.release.folders import Folder
-from cellsupp_dagster.release.guard import guard, write_details
-from cellsupp_dagster.release.outputs import beside
-from cellsupp_dagster.release.progress import signs_of_life
-from cellsupp_dagster.release.reading import Reading, read_pattern
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec, load_spec
+from cellsupp_dagster.storage.folders import Folder
 from cellsupp_dagster.suppression import find_witnesses
 from cellsupp_dagster.table import Table
 
@@ -41,8 +41,8 @@ class Subject:
 
     @classmethod
     def of(cls, spec: Spec, published: str) -> Subject:
-        table = pipeline.validated_table(spec, pipeline.raw_table(spec))
-        primaries = pipeline.primary_cells(spec, table)
+        table = steps.validated_table(spec, steps.raw_table(spec))
+        primaries = steps.primary_cells(spec, table)
         problem = build_problem(table.data, primaries.data, spec)
         reading = read_pattern(published, spec, table.data, problem)
         return cls(table.data, primaries.data, problem, reading, cell_namer(table.data, spec))

@@ -6,10 +6,10 @@ import logging
 from argparse import Namespace
 from typing import Any, get_args
 
-from cellsupp_dagster import pipeline
 from cellsupp_dagster.cli.run import quality
 from cellsupp_dagster.errors import CellsuppError, SpecError
-from cellsupp_dagster.release.progress import signs_of_life
+from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.progress import signs_of_life
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.spec.suppression import Method
 
@@ -31,16 +31,16 @@ def compare(arguments: Namespace) -> int:
         changes = [f"method={method}", f"time_limit={limit:f}", *(["effort=standard"] if method != "auto" else [])]
         variants[method] = load_spec(arguments.spec, [*arguments.settings, *(f"suppression.{c}" for c in changes)])
 
-    table = pipeline.validated_table(spec, pipeline.raw_table(spec))
-    primaries = pipeline.primary_cells(spec, table)
+    table = steps.validated_table(spec, steps.raw_table(spec))
+    primaries = steps.primary_cells(spec, table)
     results: dict[str, dict[str, Any]] = {}
     errors: dict[str, CellsuppError] = {}
     for method, variant in variants.items():
         log.info("compare: %s", method)
         try:
-            chosen = pipeline.suppression_pattern(variant, table, primaries)
-            cleaned = pipeline.cleaned_pattern(variant, table, primaries, chosen)
-            pipeline.check_protection(variant, table, primaries, cleaned).require()
+            chosen = steps.suppression_pattern(variant, table, primaries)
+            cleaned = steps.cleaned_pattern(variant, table, primaries, chosen)
+            steps.check_protection(variant, table, primaries, cleaned).require()
         except CellsuppError as error:
             errors[method] = error
         else:

@@ -7,15 +7,15 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from cellsupp_dagster import pipeline
 from cellsupp_dagster.audit import Attack, attack
 from cellsupp_dagster.cli.audit import Subject
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.release import versions
-from cellsupp_dagster.release.checks import Namer, listing, name_with_sums
-from cellsupp_dagster.release.location import Location
-from cellsupp_dagster.release.progress import signs_of_life
+from cellsupp_dagster.outputs.checks import Namer, listing, name_with_sums
+from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.progress import signs_of_life
 from cellsupp_dagster.spec import Spec, load_spec
+from cellsupp_dagster.storage import versions
+from cellsupp_dagster.storage.location import Location
 
 
 @signs_of_life()
@@ -52,7 +52,7 @@ def _release(spec: Spec, place: str) -> tuple[Spec, str]:
     if location.confidential.exists(record):
         releases = location.releases(spec.name)
         protected = versions.parse(location.confidential.read(record), record)["earlier_releases"]
-        spec = pipeline.with_earlier(spec, {key: files for key, files in releases.items() if key in protected})
+        spec = steps.with_earlier(spec, {key: files for key, files in releases.items() if key in protected})
     return spec, location.public.url_of(file)
 
 

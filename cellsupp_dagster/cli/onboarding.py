@@ -10,7 +10,7 @@ from cellsupp_dagster.spec import load_spec
 
 
 def init(arguments: Namespace) -> None:
-    from cellsupp_dagster.onboarding.draft import draft_spec
+    from cellsupp_dagster.inputs.draft import draft_spec
 
     out, options = arguments.out, {"sheet": arguments.sheet, "encoding": arguments.encoding}
     if out is None:
@@ -23,7 +23,7 @@ def init(arguments: Namespace) -> None:
 
 
 def import_job(arguments: Namespace) -> None:
-    from cellsupp_dagster.onboarding import argus_job
+    from cellsupp_dagster.interop import argus_job
 
     imported = argus_job.import_job(arguments.job, arguments.out)
     for file in dict.fromkeys([imported.spec, *imported.files]):
@@ -33,24 +33,24 @@ def import_job(arguments: Namespace) -> None:
 
 
 def schema(arguments: Namespace) -> None:
-    from cellsupp_dagster.onboarding.schema import schema_text
+    from cellsupp_dagster.spec.json_schema import schema_text
 
     print(schema_text(), end="")
 
 
 def jj_export(arguments: Namespace) -> None:
-    from cellsupp_dagster.onboarding.jj import export_jj
+    from cellsupp_dagster.interop.jj import export_jj
 
     print(export_jj(load_spec(arguments.spec, arguments.settings), arguments.out))
 
 
 def jj_solve(arguments: Namespace) -> None:
-    from cellsupp_dagster.onboarding.jj import solve_jj
+    from cellsupp_dagster.interop.jj import solve_jj
 
     print(solve_jj(arguments.source, arguments.out, arguments.settings))
 
 
 def jj_audit(arguments: Namespace) -> None:
-    from cellsupp_dagster.onboarding.jj import audit_jj
+    from cellsupp_dagster.interop.jj import audit_jj
 
     print(audit_jj(arguments.source))

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from cellsupp_dagster.release.location import Location
 from cellsupp_dagster.spec import load_spec
+from cellsupp_dagster.storage.location import Location
 
 
 def run(arguments: Namespace) -> None:
     spec = load_spec(arguments.spec, arguments.settings)
     location = Location.of(arguments.out, public=arguments.public, confidential=arguments.confidential)
 
-    from cellsupp_dagster import pipeline  # after the spec, so that a mistake in it is reported at once
+    from cellsupp_dagster.pipeline import steps  # after the spec, so that a mistake in it is reported at once
 
-    release = pipeline.run(spec, location)
+    release = steps.run(spec, location)
     figures = release.figures
     print(
         f"Published {spec.name}: {figures['cells']:,} cells, {figures['primaries']:,} primaries, "

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.codes import as_codes, read_codes
-from cellsupp_dagster.formats.files import Location, sealed
+from cellsupp_dagster.formats.files import PathOrUrl, sealed
 from cellsupp_dagster.formats.numbers import read_numbers
 from cellsupp_dagster.formats.sheet import NoSuchColumn, Request, Sheet, fold
 from cellsupp_dagster.formats.tabular import read_sheet
@@ -59,7 +59,7 @@ def read_overrides(path: Path, spec: Spec) -> pd.DataFrame:
 
 
 @sealed
-def read_published(path: Location, spec: Spec) -> pd.DataFrame:
+def read_published(path: PathOrUrl, spec: Spec) -> pd.DataFrame:
     """Any tool's table: a text column for each dimension that it has, and the value, NaN where suppressed.
 
     A cell is suppressed where its value is blank or a mark without digits. In a cross-tab, a blank is no cell.

@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 from cellsupp_dagster.errors import CellsuppError, InputError
 from cellsupp_dagster.formats import limits
 
-Location = str | Path  # text may be an fsspec URL
+PathOrUrl = str | Path  # text may be an fsspec URL
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -58,11 +58,11 @@ def sealed(function: Callable[_P, _T]) -> Callable[_P, _T]:
     return wrapper
 
 
-def name_of(location: Location) -> str:
+def name_of(location: PathOrUrl) -> str:
     return str(location).replace("\\", "/").rpartition("/")[2]
 
 
-def open_binary(location: Location) -> IO[bytes]:
+def open_binary(location: PathOrUrl) -> IO[bytes]:
     """A seekable file of the content, unpacked if it is gzip."""
     try:
         if "://" in str(location):
@@ -137,12 +137,12 @@ def read_utf8(file: IO[bytes], name: str, encoding: str | None) -> bytes:
     return data
 
 
-def read_text(location: Location, encoding: str | None = None) -> bytes:
+def read_text(location: PathOrUrl, encoding: str | None = None) -> bytes:
     with open_binary(location) as file:
         return read_utf8(file, name_of(location), encoding)
 
 
-def read_lines(location: Location, encoding: str | None = None) -> list[str]:
+def read_lines(location: PathOrUrl, encoding: str | None = None) -> list[str]:
     return read_text(location, encoding).decode().split("\n")
 
 

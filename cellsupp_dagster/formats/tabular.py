@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.formats.delimited import read_delimited
-from cellsupp_dagster.formats.files import Location, name_of, open_binary, read_utf8
+from cellsupp_dagster.formats.files import PathOrUrl, name_of, open_binary, read_utf8
 from cellsupp_dagster.formats.sheet import Request, Sheet
 from cellsupp_dagster.formats.typed import read_parquet
 
 
-def read_sheet(location: Location, request: Request) -> Sheet:
+def read_sheet(location: PathOrUrl, request: Request) -> Sheet:
     """The file's content decides its format, since names lie."""
     name = name_of(location)
     with open_binary(location) as file:

@@ -9,15 +9,15 @@ import dagster as dg
 import pandas as pd
 from pydantic import Field
 
-from cellsupp_dagster import pipeline
 from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.orchestration import metadata
 from cellsupp_dagster.orchestration.boundary import partition_of, running
 from cellsupp_dagster.orchestration.checks import additivity_spec, check_result, inputs
 from cellsupp_dagster.orchestration.staleness import require_latest
-from cellsupp_dagster.orchestration.target import Target
-from cellsupp_dagster.release.checks import Check
-from cellsupp_dagster.release.steps import Step, digest, spec_hash
+from cellsupp_dagster.orchestration.target import BoundRelease
+from cellsupp_dagster.outputs.checks import Check
+from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.results import Step, digest, spec_hash
 from cellsupp_dagster.spec import Spec
 
 Made = dg.MaterializeResult[Step]
@@ -39,7 +39,7 @@ class SearchConfig(dg.Config):
         return [f"suppression.{key}={json.dumps(value)}" for key, value in changed.items()]
 
 
-def build_assets(target: Target, spec: Spec, **options: Any) -> list[dg.AssetsDefinition]:
+def build_assets(target: BoundRelease, spec: Spec, **options: Any) -> list[dg.AssetsDefinition]:
     """`spec` is for what is shown before any run. `options` are passed to every `dagster.asset`."""
 
     def asset(step: str, *sources: str, **more: Any) -> Any:
@@ -82,11 +82,11 @@ def build_assets(target: Target, spec: Spec, **options: Any) -> list[dg.AssetsDe
         try:
             with running(target, context) as (spec, _):
                 try:
-                    table = pipeline.validated_table(spec, raw_table)
+                    table = steps.validated_table(spec, raw_table)
                 except InputError as error:
                     mismatches = len(error.details.get("additivity.csv", ()))
                     raise
-                additivity = pipeline.check_additivity(table)
+                additivity = steps.check_additivity(table)
         except dg.Failure as failure:
             if mismatches:
                 yield check_result(Check("additivity", False, str(failure.description), {"mismatches": mismatches}))
@@ -98,7 +98,7 @@ def build_assets(target: Target, spec: Spec, **options: Any) -> list[dg.AssetsDe
     def primary_cells(context: dg.AssetExecutionContext, validated_table: Step) -> Made:
         """The cells that the rules find sensitive, with their lower and upper protection levels. Confidential."""
         with running(target, context) as (spec, _):
-            return output("primary_cells", spec, pipeline.primary_cells(spec, validated_table))
+            return output("primary_cells", spec, steps.primary_cells(spec, validated_table))
 
     @asset("suppression_pattern", "validated_table", "primary_cells")
     def suppression_pattern(
@@ -107,7 +107,7 @@ def build_assets(target: Target, spec: Spec, **options: Any) -> list[dg.AssetsDe
         """The secondaries that protect the primaries, with a witness for each protection level. Confidential."""
         with running(target, context) as (_, location):
             spec = target.spec(partition(context), config.settings())
-            chosen = pipeline.suppression_pattern(spec, validated_table, primary_cells, location)
+            chosen = steps.suppression_pattern(spec, validated_table, primary_cells, location)
             return output("suppression_pattern", spec, chosen, earlier_releases=len(chosen.data.earlier))
 
     @asset("cleaned_pattern", "validated_table", "primary_cells", "suppression_pattern")
@@ -116,7 +116,7 @@ def build_assets(target: Target, spec: Spec, **options: Any) -> list[dg.AssetsDe
     ) -> Made:
         """The pattern without the secondaries that no primary needs. Confidential."""
         with running(target, context) as (spec, _):
-            cleaned = pipeline.cleaned_pattern(spec, validated_table, primary_cells, suppression_pattern)
+            cleaned = steps.cleaned_pattern(spec, validated_table, primary_cells, suppression_pattern)
             return output("cleaned_pattern", spec, cleaned)
 
     @asset("published_table", "validated_table", "primary_cells", "cleaned_pattern")
@@ -126,7 +126,7 @@ def build_assets(target: Target, spec: Spec, **options: Any) -> list[dg.AssetsDe
         """The public table, written once this step has itself verified the witnesses and run every check."""
         with running(target, context) as (spec, location):
             require_latest(target, context, spec, cleaned_pattern)
-            published = pipeline.published_table(spec, validated_table, primary_cells, cleaned_pattern, location)
+            published = steps.published_table(spec, validated_table, primary_cells, cleaned_pattern, location)
             return output("published_table", spec, published, **metadata.release(published.data, spec.name))
 
     return [raw_table, validated_table, primary_cells, suppression_pattern, cleaned_pattern, published_table]

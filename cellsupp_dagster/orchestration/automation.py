@@ -6,17 +6,17 @@ from typing import Any
 
 import dagster as dg
 
-from cellsupp_dagster import pipeline
 from cellsupp_dagster.orchestration.boundary import failing_plainly
-from cellsupp_dagster.orchestration.target import Target
-from cellsupp_dagster.release.guard import guard
-from cellsupp_dagster.release.steps import digest, frame_hash
+from cellsupp_dagster.orchestration.target import BoundRelease
+from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.guard import guard
+from cellsupp_dagster.pipeline.results import digest, frame_hash
 
 _CURSOR_VERSION = 1
 _WHOLE = ""  # stands for the partition key of a release that has none
 
 
-def build_schedule(target: Target, job: Any, cron_schedule: str) -> dg.ScheduleDefinition:
+def build_schedule(target: BoundRelease, job: Any, cron_schedule: str) -> dg.ScheduleDefinition:
     partitions = target.partitions_def
 
     @dg.schedule(
@@ -37,7 +37,7 @@ def build_schedule(target: Target, job: Any, cron_schedule: str) -> dg.ScheduleD
     return schedule
 
 
-def build_sensor(target: Target, job: Any) -> dg.SensorDefinition:
+def build_sensor(target: BoundRelease, job: Any) -> dg.SensorDefinition:
     @dg.sensor(name=target.named("input_sensor"), job=job)
     def sensor(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Publishes the release, or each partition of it, whose input or spec has changed and then stayed as it is."""
@@ -78,19 +78,17 @@ def _keys(partitions: dg.PartitionsDefinition, context: Any, now: Any = None) ->
     return partitions.get_partition_keys(current_time=now, dynamic_partitions_store=store)
 
 
-def _source_versions(target: Target, keys: Sequence[str]) -> dict[str, str]:
+def _source_versions(target: BoundRelease, keys: Sequence[str]) -> dict[str, str]:
     """A hash of the spec and the files, for each input file that exists."""
     specs = {key: target.spec(key or None) for key in ([_WHOLE] if target.partition_column else keys)}
     return {
-        key: pipeline.source_version(spec)
-        for key, spec in specs.items()
-        if spec.input.path and spec.input.path.exists()
+        key: steps.source_version(spec) for key, spec in specs.items() if spec.input.path and spec.input.path.exists()
     }
 
 
-def _row_versions(target: Target) -> dict[str, str]:
+def _row_versions(target: BoundRelease) -> dict[str, str]:
     """The same for each partition of one file, which changes only with its own rows."""
     spec = target.spec()
     rows, positions = target.split(spec)
-    rest = pipeline.source_version(spec.model_copy(update={"input": spec.input.model_copy(update={"path": None})}))
+    rest = steps.source_version(spec.model_copy(update={"input": spec.input.model_copy(update={"path": None})}))
     return {key: digest(rest, frame_hash(rows.iloc[at])) for key, at in positions.items()}

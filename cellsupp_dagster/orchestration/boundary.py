@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 import dagster as dg
 
-from cellsupp_dagster import pipeline
 from cellsupp_dagster.errors import CellsuppError
-from cellsupp_dagster.orchestration.target import Target
-from cellsupp_dagster.release.guard import guard
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.orchestration.target import BoundRelease
+from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.guard import guard
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.storage.location import Location
 
 Context = dg.AssetExecutionContext | dg.AssetCheckExecutionContext
 
@@ -23,7 +23,7 @@ def partition_of(context: Context | dg.InputContext | dg.OutputContext) -> str |
 
 
 @contextmanager
-def running(target: Target, context: Context) -> Iterator[tuple[Spec, Location]]:
+def running(target: BoundRelease, context: Context) -> Iterator[tuple[Spec, Location]]:
     """Surrounds the body of every asset and check."""
     partition = partition_of(context) if target.partitions_def else None
     if target.partitions_def and partition is None:
@@ -32,7 +32,7 @@ def running(target: Target, context: Context) -> Iterator[tuple[Spec, Location]]
     with _progress(context.log), failing_plainly():
         with guard():
             spec = target.spec(partition)
-        with pipeline.guarded(spec, location):
+        with steps.guarded(spec, location):
             yield spec, location
 
 

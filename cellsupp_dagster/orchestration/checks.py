@@ -7,15 +7,15 @@ from typing import Any
 
 import dagster as dg
 
-from cellsupp_dagster import pipeline
 from cellsupp_dagster.orchestration.boundary import running
-from cellsupp_dagster.orchestration.target import Target
-from cellsupp_dagster.release.checks import Check
-from cellsupp_dagster.release.steps import Step
+from cellsupp_dagster.orchestration.target import BoundRelease
+from cellsupp_dagster.outputs.checks import Check
+from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.results import Step
 
 
-def inputs(target: Target, *steps: str) -> dict[str, dg.AssetIn]:
-    return {step: dg.AssetIn(target.key(step)) for step in steps}
+def inputs(target: BoundRelease, *names: str) -> dict[str, dg.AssetIn]:
+    return {step: dg.AssetIn(target.key(step)) for step in names}
 
 
 def check_result(check: Check) -> dg.AssetCheckResult:
@@ -32,7 +32,7 @@ def _per_partition() -> Iterator[None]:
         yield
 
 
-def additivity_spec(target: Target) -> dg.AssetCheckSpec:
+def additivity_spec(target: BoundRelease) -> dg.AssetCheckSpec:
     """This check is part of `validated_table`'s step, since a table that does not add up is never stored."""
     with _per_partition():
         return dg.AssetCheckSpec(
@@ -44,7 +44,7 @@ def additivity_spec(target: Target) -> dg.AssetCheckSpec:
         )
 
 
-def build_checks(target: Target, pool: str | None) -> list[dg.AssetChecksDefinition]:
+def build_checks(target: BoundRelease, pool: str | None) -> list[dg.AssetChecksDefinition]:
     def check(step: str, *others: str) -> Any:
         return dg.asset_check(
             asset=target.key(step),
@@ -62,7 +62,7 @@ def build_checks(target: Target, pool: str | None) -> list[dg.AssetChecksDefinit
         ) -> dg.AssetCheckResult:
             """The witnesses prove every primary's protection levels, by arithmetic that trusts no solver."""
             with running(target, context) as (spec, _):
-                return check_result(pipeline.check_protection(spec, validated_table, primary_cells, pattern))
+                return check_result(steps.check_protection(spec, validated_table, primary_cells, pattern))
 
         @check("cleaned_pattern", "validated_table", "primary_cells")
         def share_hidden(
@@ -70,7 +70,7 @@ def build_checks(target: Target, pool: str | None) -> list[dg.AssetChecksDefinit
         ) -> dg.AssetCheckResult:
             """The shares of the cells and of the value that are suppressed are within the spec's `checks`."""
             with running(target, context) as (spec, _):
-                return check_result(pipeline.check_share_hidden(spec, validated_table, primary_cells, pattern))
+                return check_result(steps.check_share_hidden(spec, validated_table, primary_cells, pattern))
 
         @check("published_table", "validated_table", "cleaned_pattern")
         def public_file(
@@ -78,6 +78,6 @@ def build_checks(target: Target, pool: str | None) -> list[dg.AssetChecksDefinit
         ) -> dg.AssetCheckResult:
             """The public files, read back, hold the published cells and nothing else."""
             with running(target, context) as (spec, location):
-                return check_result(pipeline.check_public_file(spec, validated_table, cleaned_pattern, location))
+                return check_result(steps.check_public_file(spec, validated_table, cleaned_pattern, location))
 
     return [protection, share_hidden, public_file]

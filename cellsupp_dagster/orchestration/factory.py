@@ -11,9 +11,9 @@ from cellsupp_dagster.orchestration.assets import build_assets
 from cellsupp_dagster.orchestration.automation import build_schedule, build_sensor
 from cellsupp_dagster.orchestration.checks import build_checks
 from cellsupp_dagster.orchestration.io_manager import StepIOManager
-from cellsupp_dagster.orchestration.target import Target, identifier
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.orchestration.target import BoundRelease, identifier
 from cellsupp_dagster.spec import load_spec
+from cellsupp_dagster.storage.location import Location
 
 
 def build_suppression_defs(
@@ -59,7 +59,7 @@ def build_suppression_defs(
         raise SpecError("The sensor watches files. To follow an upstream asset, give automation_condition.")
     if partition_column is not None and partitions_def is None:
         partitions_def = dg.DynamicPartitionsDefinition(name=f"{identifier(loaded.name)}_partitions")
-    target = Target(
+    target = BoundRelease(
         name=loaded.name,
         spec_path=path,
         settings=tuple(settings),

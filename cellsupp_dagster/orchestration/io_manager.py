@@ -5,10 +5,10 @@ from typing import Any
 import dagster as dg
 
 from cellsupp_dagster.orchestration.boundary import failing_plainly, partition_of
-from cellsupp_dagster.orchestration.target import Target
-from cellsupp_dagster.release import store
-from cellsupp_dagster.release.guard import guard
-from cellsupp_dagster.release.steps import Step
+from cellsupp_dagster.orchestration.target import BoundRelease
+from cellsupp_dagster.pipeline import store
+from cellsupp_dagster.pipeline.guard import guard
+from cellsupp_dagster.pipeline.results import Step
 
 
 class StepIOManager(dg.IOManager):
@@ -18,7 +18,7 @@ class StepIOManager(dg.IOManager):
     for each key where it depends on several partitions.
     """
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: BoundRelease) -> None:
         self._target = target
 
     def handle_output(self, context: dg.OutputContext, obj: Step[Any]) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from cellsupp_dagster.orchestration.target import Target
-from cellsupp_dagster.release.outputs import Published
-from cellsupp_dagster.release.steps import Step
+from cellsupp_dagster.orchestration.target import BoundRelease
+from cellsupp_dagster.outputs.files import Published
+from cellsupp_dagster.pipeline.results import Step
 from cellsupp_dagster.spec import Spec
 
 PREVIEW_ROWS = 12
@@ -33,7 +33,7 @@ def release(published: Published, name: str) -> dict[str, Any]:
     return {**places, "preview": dg.MetadataValue.md(preview + _markdown(published.public.iloc[shown]))}
 
 
-def schema_and_lineage(target: Target, spec: Spec, step: str) -> dict[str, Any]:
+def schema_and_lineage(target: BoundRelease, spec: Spec, step: str) -> dict[str, Any]:
     columns = _columns(spec)[step]
     schema = [dg.TableColumn(name, kind, description) for name, (kind, description, _) in columns.items()]
     lineage = {

@@ -8,15 +8,17 @@ import dagster as dg
 
 from cellsupp_dagster.errors import ProtectionError
 from cellsupp_dagster.orchestration.boundary import partition_of
-from cellsupp_dagster.orchestration.target import Target
-from cellsupp_dagster.release import store
-from cellsupp_dagster.release.steps import Solution, Step
+from cellsupp_dagster.orchestration.target import BoundRelease
+from cellsupp_dagster.pipeline import store
+from cellsupp_dagster.pipeline.results import ChosenPattern, Step
 from cellsupp_dagster.spec import Spec
 
 
-def require_latest(target: Target, context: dg.AssetExecutionContext, spec: Spec, cleaned: Step[Solution]) -> None:
+def require_latest(
+    target: BoundRelease, context: dg.AssetExecutionContext, spec: Spec, cleaned: Step[ChosenPattern]
+) -> None:
     partition = partition_of(context) if target.partitions_def else None
-    chosen: Solution = store.load(target.storage("suppression_pattern", partition)).data
+    chosen: ChosenPattern = store.load(target.storage("suppression_pattern", partition)).data
     if store.load(target.storage("raw_table", partition)).origin != cleaned.origin:
         change = "raw_table has changed"
     elif _choice(chosen) != _choice(cleaned.data):
@@ -30,11 +32,11 @@ def require_latest(target: Target, context: dg.AssetExecutionContext, spec: Spec
     raise ProtectionError(f"The pattern of {target.name} is stale: {change}. Run the steps before this one again.")
 
 
-def _choice(solution: Solution) -> object:
+def _choice(solution: ChosenPattern) -> object:
     return solution.settings.model_dump(exclude={"cleanup"}), solution.earlier
 
 
-def _upstream_is_newer(target: Target, context: dg.AssetExecutionContext, partition: str | None) -> bool:
+def _upstream_is_newer(target: BoundRelease, context: dg.AssetExecutionContext, partition: str | None) -> bool:
     """Whether the upstream asset, or its partition of the same key, was materialized after raw_table read it."""
     assert target.upstream is not None
 

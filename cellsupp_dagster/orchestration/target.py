@@ -8,14 +8,14 @@ import dagster as dg
 import numpy as np
 import pandas as pd
 
-from cellsupp_dagster import pipeline
 from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.formats import conform_input, read_input
+from cellsupp_dagster.inputs.reading import conform_input, read_input
 from cellsupp_dagster.orchestration.partitions import folder_name, rows_by_partition
-from cellsupp_dagster.release.folders import Folder
-from cellsupp_dagster.release.location import Location
-from cellsupp_dagster.release.steps import Step
+from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.results import Step
 from cellsupp_dagster.spec import Spec, load_spec
+from cellsupp_dagster.storage.folders import Folder
+from cellsupp_dagster.storage.location import Location
 
 PLACEHOLDER = "{partition}"
 
@@ -26,7 +26,7 @@ def identifier(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Target:
+class BoundRelease:
     name: str
     spec_path: Path
     settings: Sequence[str]
@@ -67,7 +67,7 @@ class Target:
             if partition not in positions:
                 raise InputError(f"No row's {self.partition_column} lies in the partition {partition}.")
             frame = rows.iloc[positions[partition]]
-        return pipeline.raw_table(spec, frame)
+        return steps.raw_table(spec, frame)
 
     def split(self, spec: Spec, frame: pd.DataFrame | None = None) -> tuple[pd.DataFrame, Mapping[str, np.ndarray]]:
         """All the rows, and the positions of each partition's among them."""

@@ -12,7 +12,7 @@ from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.rules import Dominance, Given, MinContributors, PPercent, Rule, SmallCount
 from cellsupp_dagster.table.contributions import Summary
 
-_NOISE = 1e-12  # a cell that is on a rule's threshold to within this share of itself passes the rule
+_ON_THRESHOLD = 1e-12  # a cell that is on a rule's threshold to within this share of itself passes the rule
 
 
 class Levels(NamedTuple):
@@ -49,25 +49,25 @@ def dominance(rule: Dominance, cells: Summary) -> Floats:
 
 def min_contributors(rule: MinContributors, cells: Summary) -> Levels:
     assert cells.contributors is not None
-    fires = (cells.contributors > 0) & (cells.contributors < rule.n * (1 - _NOISE)) & _someone_objects(cells)
+    fires = (cells.contributors > 0) & (cells.contributors < rule.n * (1 - _ON_THRESHOLD)) & _someone_objects(cells)
     level = np.where(fires, rule.margin / 100 * cells.magnitude, 0.0)
     return Levels(fires, level, level)
 
 
 def small_count(rule: SmallCount, cells: Summary) -> Levels:
-    fires = (cells.magnitude > 0) & (cells.magnitude < rule.n * (1 - _NOISE)) & _someone_objects(cells)
+    fires = (cells.magnitude > 0) & (cells.magnitude < rule.n * (1 - _ON_THRESHOLD)) & _someone_objects(cells)
     return Levels(fires, fires.astype(np.float64), np.where(fires, rule.n - cells.magnitude, 0.0))
 
 
 def settle(lower: Floats, upper: Floats, value: Floats, spec: Spec) -> tuple[Floats, Floats]:
     """Levels as they are enforced: in whole units for counts, and no fall below zero unless the value is signed."""
     if spec.whole_units:
-        lower, upper = np.ceil(lower * (1 - _NOISE)), np.ceil(upper * (1 - _NOISE))
+        lower, upper = np.ceil(lower * (1 - _ON_THRESHOLD)), np.ceil(upper * (1 - _ON_THRESHOLD))
     return lower if spec.signed else np.minimum(lower, value), upper
 
 
 def _concentration(level: Floats, cells: Summary) -> Levels:
-    fires = (level > _NOISE * cells.magnitude) & (_target(cells, 0) > 0)
+    fires = (level > _ON_THRESHOLD * cells.magnitude) & (_target(cells, 0) > 0)
     level = np.where(fires, level, 0.0)
     return Levels(fires, level, level)
 

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from cellsupp_dagster.spec.base import Section
 
 
-class Dimension(Section):
+class DimensionSpec(Section):
     """A classification of the table. With neither `hierarchy` nor `levels` it is flat."""
 
     hierarchy: Path | list[Path] | None = None
@@ -53,4 +53,4 @@ class Dimension(Section):
         return [*dict.fromkeys(coarse), self.level_lists[0][-1]]
 
 
-Dimensions = dict[str, Annotated[Dimension, BeforeValidator(lambda keys: {} if keys is None else keys)]]
+Dimensions = dict[str, Annotated[DimensionSpec, BeforeValidator(lambda keys: {} if keys is None else keys)]]

@@ -13,7 +13,7 @@ from cellsupp_dagster.table.equations import Axis
 from cellsupp_dagster.table.hierarchy import Dimension, describe, labels
 from cellsupp_dagster.table.keys import Codes
 from cellsupp_dagster.table.schemas import Demand, first_unmet
-from cellsupp_dagster.table.sums import NOISE
+from cellsupp_dagster.table.sums import FLOAT_NOISE
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def balances(axes: Sequence[Axis], value: Floats) -> pd.DataFrame:
     for axis in axes:
         cell = np.flatnonzero(axis.is_total)
         parts, size = axis.sum_of_parts(value)[cell], axis.sum_of_parts(np.abs(value))[cell]
-        frames.append(balance(cell, np.full(len(cell), axis.dimension), value[cell], parts, NOISE * size))
+        frames.append(balance(cell, np.full(len(cell), axis.dimension), value[cell], parts, FLOAT_NOISE * size))
     return pd.concat(frames, ignore_index=True)
 
 

@@ -19,7 +19,7 @@ from cellsupp_dagster.table.equations import Axis, find_axes, linked_along
 from cellsupp_dagster.table.hierarchy import Dimension, describe
 from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find, keys
 from cellsupp_dagster.table.rollup import Rollup, widest_tables
-from cellsupp_dagster.table.sums import NOISE
+from cellsupp_dagster.table.sums import FLOAT_NOISE
 from cellsupp_dagster.table.table import Table
 
 _log = logging.getLogger(__name__)
@@ -188,7 +188,7 @@ def _sole_contributors(summary: Summary, axes: Sequence[Axis], spec: Spec) -> In
     if summary.contributors is not None:
         alone = summary.contributors <= 1
     elif spec.largest:
-        alone = (summary.magnitude > 0) & (summary.largest[:, 0] >= summary.magnitude * (1 - NOISE))
+        alone = (summary.magnitude > 0) & (summary.largest[:, 0] >= summary.magnitude * (1 - FLOAT_NOISE))
     else:
         alone = (summary.magnitude == 1) & spec.whole_units
     return np.where(alone, linked_along(axes, [alone] * len(axes), among=alone), NOBODY)

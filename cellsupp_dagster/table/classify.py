@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cellsupp_dagster.formats import read_hierarchy
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.dimensions import Dimension as DimensionSpec
+from cellsupp_dagster.spec.dimensions import DimensionSpec
 from cellsupp_dagster.table import schemas
 from cellsupp_dagster.table.hierarchy import Dimension, Links
 from cellsupp_dagster.table.keys import Codes, distinct

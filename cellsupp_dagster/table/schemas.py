@@ -19,7 +19,7 @@ from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.rules import Given
 from cellsupp_dagster.table.hierarchy import Dimension, describe
 from cellsupp_dagster.table.keys import Codes, group, keys
-from cellsupp_dagster.table.sums import NOISE
+from cellsupp_dagster.table.sums import FLOAT_NOISE
 
 SMALLEST_WEIGHT = 0.001
 LARGEST_NUMBER = 1e100  # sums and products of such numbers stay finite
@@ -172,7 +172,7 @@ def _statistics(rows: pd.DataFrame, spec: Spec) -> Iterator[Demand]:
     if spec.contributor_count:
         complaint = f"{spec.contributor_count} is zero, but {spec.value} is not."
         yield Demand(spec.contributor_count, lambda n: (n == 0) & (value > 0), complaint)
-    slack = NOISE * value + spec.input.tolerance
+    slack = FLOAT_NOISE * value + spec.input.tolerance
     sizes = np.abs(rows[spec.largest].fillna(0.0).to_numpy()).T
     for place, name in enumerate(spec.largest):
         rest = value - sizes[:place].sum(axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cellsupp_dagster.problem import Floats, Ints
 
-NOISE = 1e-11  # two sums are the same number if they differ by less than this share of their terms
+FLOAT_NOISE = 1e-11  # two sums are the same number if they differ by less than this share of their terms
 _MOST_DECIMALS = 9
 _EXACT_BELOW = 2.0**53
 

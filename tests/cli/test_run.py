@@ -9,9 +9,10 @@ import sys
 import pandas as pd
 import pytest
 
-from cellsupp_dagster import CellsuppError, pipeline
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster import CellsuppError
+from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import load_spec
+from cellsupp_dagster.storage.location import Location
 from tests.support import faults
 from tests.support.faults import contents
 from tests.support.releases import CELLS, OBJECTIVE, PATTERN, PLANTED, TRACES, firms, hidden_cells, write_spec
@@ -114,7 +115,7 @@ def test_mismatched_totals_go_to_a_confidential_file_until_they_are_mended(cells
 
 
 def test_an_unexpected_exception_keeps_its_message_to_the_confidential_folder(cellsupp, tmp_path, monkeypatch):
-    monkeypatch.setattr(pipeline, "find_primaries", lambda table, spec: {}[PLANTED])
+    monkeypatch.setattr(steps, "find_primaries", lambda table, spec: {}[PLANTED])
     status, _, err = cellsupp("run", write_spec(tmp_path), "--out", "out")
     assert status == 3
     assert "Unexpected KeyError" in err
@@ -127,7 +128,7 @@ def test_an_unexpected_exception_keeps_its_message_to_the_confidential_folder(ce
         assert status == 3
         assert_no_value_in(out + err)
     with pytest.raises(CellsuppError) as caught:
-        pipeline.run(load_spec("sales.yaml"), None)
+        steps.run(load_spec("sales.yaml"), None)
     assert caught.value.__context__ is caught.value.__cause__ is None
 
 
@@ -147,11 +148,12 @@ def test_a_full_disk_is_reported_and_a_rerun_recovers(cellsupp, tmp_path, monkey
 
 KILLED = """
 import os, signal, sys
-from cellsupp_dagster import cli, pipeline
+from cellsupp_dagster import cli
+from cellsupp_dagster.pipeline import steps
 from tests.support import faults
 
 def run(name):
-    setattr(pipeline, name, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    setattr(steps, name, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
     cli.main(["run", sys.argv[1], "--out", sys.argv[2], "--quiet"])
 
 for name in sys.argv[3:]:
@@ -162,7 +164,7 @@ for name in sys.argv[3:]:
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_kill_in_any_step_leaves_the_old_release_and_a_rerun_recovers(tmp_path, pytestconfig):
     out, spec = tmp_path / "out", write_spec(tmp_path)
-    pipeline.run(load_spec(spec), Location.of(out))
+    steps.run(load_spec(spec), Location.of(out))
     before = contents(out)
     write_spec(tmp_path, firms().replace(PLANTED, PLANTED + 1))
     within_each_step = ["read_input", "validate_table", "find_primaries", "suppress", "clean", "report"]
@@ -170,7 +172,7 @@ def test_a_kill_in_any_step_leaves_the_old_release_and_a_rerun_recovers(tmp_path
     killed = subprocess.run(command, cwd=pytestconfig.rootpath, capture_output=True, text=True, check=True)
     assert killed.stdout.split() == [str(-signal.SIGKILL)] * 6
     assert contents(out) == before
-    pipeline.run(load_spec(spec), Location.of(out))
+    steps.run(load_spec(spec), Location.of(out))
     assert contents(out)["public/sales.parquet"] != before["public/sales.parquet"]
 
 

@@ -14,11 +14,12 @@ import pandas as pd
 import pytest
 
 from cellsupp_dagster.errors import CellsuppError
-from cellsupp_dagster.formats import delimited, read_hierarchy, read_input, read_overrides, read_published
+from cellsupp_dagster.formats import delimited, read_hierarchy, read_overrides, read_published
 from cellsupp_dagster.formats.argus.jj import read_jj
 from cellsupp_dagster.formats.sheet import Request
-from cellsupp_dagster.onboarding.argus_job import import_job
-from cellsupp_dagster.onboarding.draft import draft_spec
+from cellsupp_dagster.inputs.draft import draft_spec
+from cellsupp_dagster.inputs.reading import read_input
+from cellsupp_dagster.interop.argus_job import import_job
 from cellsupp_dagster.spec import load_spec
 from tests.support import argus
 from tests.support.files import HEADER, RECORDS, SECRET, as_text, as_workbook, put, spec_file, spec_of

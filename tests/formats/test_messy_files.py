@@ -13,7 +13,8 @@ import pytest
 
 from cellsupp_dagster.cli import main
 from cellsupp_dagster.errors import CellsuppError, InputError
-from cellsupp_dagster.formats import conform_input, delimited
+from cellsupp_dagster.formats import delimited
+from cellsupp_dagster.inputs.reading import conform_input
 from tests.support.files import (
     CELLS,
     HEADER,

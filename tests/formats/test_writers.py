@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.formats import argus_status, read_published, sdmx_status, write_crosstab, write_csv
+from cellsupp_dagster.formats import read_published, write_crosstab, write_csv
+from cellsupp_dagster.sensitivity.status import argus_status, sdmx_status
 from tests.support.files import put, spec_of
 
 TABLE = pd.DataFrame(

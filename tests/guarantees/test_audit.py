@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.audit import attack
-from cellsupp_dagster.formats import conform_input
-from cellsupp_dagster.protection import build_problem
+from cellsupp_dagster.inputs.reading import conform_input
 from cellsupp_dagster.sensitivity import find_primaries
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.table import validate_table

@@ -3,8 +3,9 @@ import pytest
 
 from cellsupp_dagster.cli import main
 from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.formats import read_hierarchy, read_input, read_overrides
-from cellsupp_dagster.onboarding.argus_job import import_job
+from cellsupp_dagster.formats import read_hierarchy, read_overrides
+from cellsupp_dagster.inputs.reading import read_input
+from cellsupp_dagster.interop.argus_job import import_job
 from cellsupp_dagster.spec import load_spec
 from tests.support.argus import MICRODATA, TABLE, write_job
 from tests.support.files import put, rows_of, spec_of

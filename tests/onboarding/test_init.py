@@ -8,10 +8,10 @@ import yaml
 
 from cellsupp_dagster.cli import main
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.formats import read_input
-from cellsupp_dagster.onboarding.draft import draft_spec
-from cellsupp_dagster.onboarding.schema import SCHEMA_PATH, schema_text
+from cellsupp_dagster.inputs.draft import draft_spec
+from cellsupp_dagster.inputs.reading import read_input
 from cellsupp_dagster.spec import load_spec
+from cellsupp_dagster.spec.json_schema import SCHEMA_PATH, schema_text
 from tests.support.files import HEADER, RECORDS, SECRET, SPEC, as_text, as_workbook, put
 
 DATA = Path(__file__).parents[2] / "data"

@@ -10,9 +10,10 @@ import fsspec
 import pandas as pd
 import pytest
 
-from cellsupp_dagster import SpecError, build_suppression_defs, pipeline
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster import SpecError, build_suppression_defs
+from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import load_spec
+from cellsupp_dagster.storage.location import Location
 from tests.support.orchestration import ROOT, STEPS, Example, call, checks, failure, figures, materialized, run
 
 
@@ -34,7 +35,7 @@ def test_six_assets_materialize_in_order_and_every_check_passes(published):
 
 def test_the_public_file_is_that_of_the_command(published, tmp_path):
     example, _, _ = published
-    pipeline.run(load_spec(example.spec), Location.of(tmp_path))
+    steps.run(load_spec(example.spec), Location.of(tmp_path))
     assert example.public().read_bytes() == (tmp_path / "public/turnover.parquet").read_bytes()
     assert [path.name for path in example.public().parent.iterdir()] == ["turnover.parquet"]
 

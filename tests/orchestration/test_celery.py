@@ -23,7 +23,7 @@ import dagster as dg
 from dagster_celery import celery_executor
 
 from cellsupp_dagster import build_suppression_defs
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.storage.location import Location
 
 HERE = Path(__file__).parent
 

@@ -8,7 +8,7 @@ import signal
 
 import pytest
 
-from cellsupp_dagster.release.folders import LocalFolder
+from cellsupp_dagster.storage.folders import LocalFolder
 from tests.support import interruptions
 from tests.support.orchestration import STEPS, failure, run
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellsupp_dagster import build_suppression_defs, pipeline
-from cellsupp_dagster.release import store
+from cellsupp_dagster import build_suppression_defs
+from cellsupp_dagster.pipeline import steps, store
 from tests.support.orchestration import STEPS, checks, failure, materialized, run
 
 PLANTED = 73914682
@@ -66,7 +66,7 @@ def test_hiding_too_much_blocks_the_run_and_the_last_step_alone(payroll, what):
 
 
 def test_a_pattern_without_its_secondaries_fails_the_check_and_is_not_published(payroll, monkeypatch):
-    monkeypatch.setattr(pipeline, "clean", lambda problem, pattern, _: replace(pattern, hidden=problem.forced))
+    monkeypatch.setattr(steps, "clean", lambda problem, pattern, _: replace(pattern, hidden=problem.forced))
     result = run(payroll.defs())
     assert checks(result)["protection"] is False
     assert "published_table" not in materialized(result)
@@ -180,7 +180,7 @@ def test_a_planted_value_stays_out_of_the_event_log_and_the_console(turnover, in
     def crash(table, spec):
         raise RuntimeError("wrapped") from ValueError(f"cannot take {int(table.value[table.value == PLANTED][0])}")
 
-    monkeypatch.setattr(pipeline, "find_primaries", crash)
+    monkeypatch.setattr(steps, "find_primaries", crash)
     assert "Unexpected RuntimeError" in failure(run_with(f"F9999,Mining,Centre,Annex,0-9,{PLANTED}"))
     assert str(PLANTED) in turnover.confidential("error.txt").read_text()
     assert_planted_value_absent(event_log(instance), *capfd.readouterr())

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import pytest
 
-from cellsupp_dagster import InputError, pipeline
+from cellsupp_dagster import InputError
+from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.audit import verify
 from cellsupp_dagster.cli import main
-from cellsupp_dagster.protection import build_problem
-from cellsupp_dagster.release import store, versions
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.pipeline import steps, store
 from cellsupp_dagster.spec import load_spec
+from cellsupp_dagster.storage import versions
+from cellsupp_dagster.storage.location import Location
 from tests.support.releases import OBJECTIVE, PATTERN, PLANTED, hidden_cells
 
 FROZEN = Path(__file__).parent / "frozen"
@@ -24,13 +25,13 @@ def sample(request, tmp_path):
 
 
 def test_stored_steps_still_open_and_prove_their_pattern(sample):
-    steps = {folder.name: store.load(folder) for folder in (sample / "steps").iterdir()}
-    assert steps["raw"].data["sales"].iloc[0] == PLANTED
-    table, pattern = steps["table"].data, steps["pattern"].data.pattern
-    problem = build_problem(table, steps["primaries"].data, load_spec(sample / "sales.yaml"))
+    stored = {folder.name: store.load(folder) for folder in (sample / "steps").iterdir()}
+    assert stored["raw"].data["sales"].iloc[0] == PLANTED
+    table, pattern = stored["table"].data, stored["pattern"].data.pattern
+    problem = build_problem(table, stored["primaries"].data, load_spec(sample / "sales.yaml"))
     assert verify(problem, pattern.hidden, pattern.witnesses).safe
     assert problem.objective(pattern.hidden) == OBJECTIVE
-    assert hidden_cells(steps["release"].data.public) == PATTERN
+    assert hidden_cells(stored["release"].data.public) == PATTERN
 
 
 def test_a_kept_release_is_still_protected_and_explained(sample, capsys):
@@ -38,7 +39,7 @@ def test_a_kept_release_is_still_protected_and_explained(sample, capsys):
     assert "is a secondary" in capsys.readouterr().out
     dear = "overrides=[{cell: {activity: B, size: medium}, cost: 1000000000000}]"
     spec = load_spec(sample / "sales.yaml", ["outputs.republish=protect", dear])
-    assert hidden_cells(pipeline.run(spec, Location.of(sample / "done")).data.public) == PATTERN
+    assert hidden_cells(steps.run(spec, Location.of(sample / "done")).data.public) == PATTERN
 
 
 def test_an_interrupted_publication_is_still_completed(sample):

@@ -11,8 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from cellsupp_dagster.errors import InputError, ProtectionError, SpecError
-from cellsupp_dagster.release import folders, lease
-from cellsupp_dagster.release.location import Files, Location
+from cellsupp_dagster.storage import folders, lease
+from cellsupp_dagster.storage.location import Files, Location
 from tests.support import faults
 from tests.support.faults import contents
 

@@ -13,10 +13,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cellsupp_dagster import InputError, ProtectionError, pipeline
-from cellsupp_dagster.release import store
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster import InputError, ProtectionError
+from cellsupp_dagster.pipeline import steps, store
 from cellsupp_dagster.spec import load_spec
+from cellsupp_dagster.storage.location import Location
 from tests.support.faults import contents
 from tests.support.releases import OBJECTIVE, PATTERN, PLANTED, firms, first_steps, hidden_cells, write_spec
 
@@ -42,7 +42,7 @@ def with_pattern(step, **changes):
 
 
 def test_the_public_files_hold_the_table_and_nothing_else(spec, location):
-    pipeline.run(spec, location)
+    steps.run(spec, location)
     public = location.public.path
     assert location.public.names() == ["sales.csv", "sales.parquet", "sales.xlsx"]
     table = pd.read_parquet(public / "sales.parquet")
@@ -59,7 +59,7 @@ def test_the_public_files_hold_the_table_and_nothing_else(spec, location):
 
 
 def test_the_confidential_files_record_the_release(spec, location):
-    pipeline.run(spec, location)
+    steps.run(spec, location)
     cells = pd.read_parquet(location.confidential.path / "sales.cells.parquet").set_index(["activity", "size"])
     primary = cells.loc["A", "large"]
     assert primary[["sales", "status", "rule", "contributors"]].tolist() == [PLANTED, "primary", "p_percent", 1]
@@ -86,21 +86,21 @@ def test_the_confidential_files_record_the_release(spec, location):
 def test_a_proven_optimum_has_no_gap_and_counts_cells_hidden_by_override(tmp_path):
     hide = [{"cell": {"activity": "B", "size": "medium"}, "status": "hide"}]
     spec = load_spec(write_spec(tmp_path, overrides=hide, suppression={"method": "exact", "insiders": "none"}))
-    figures = pipeline.run(spec, None).figures
+    figures = steps.run(spec, None).figures
     assert [figures[key] for key in ("optimal", "gap", "secondaries")] == [True, 0, 3]
     assert figures["lower_bound"] == figures["objective"] == OBJECTIVE
 
 
 def test_a_dimension_may_share_its_name_with_a_column_of_the_cells_file(tmp_path, location):
     data = firms().rename(columns={"activity": "status"})
-    pipeline.run(load_spec(write_spec(tmp_path, data, dimensions={"status": {}, "size": {}})), location)
+    steps.run(load_spec(write_spec(tmp_path, data, dimensions={"status": {}, "size": {}})), location)
     cells = pd.read_parquet(location.confidential.path / "sales.cells.parquet")
     assert cells[cells["status_"] == "primary"]["status"].tolist() == ["A"]
 
 
 def test_the_order_of_the_rows_changes_no_public_byte_and_no_version(spec, tmp_path):
     frames = {"one": firms(), "two": firms().sample(frac=1, random_state=1)}
-    versions = {pipeline.run(spec, Location.of(tmp_path / name), frame).version for name, frame in frames.items()}
+    versions = {steps.run(spec, Location.of(tmp_path / name), frame).version for name, frame in frames.items()}
     assert len(versions) == 1
     assert contents(tmp_path / "one" / "public") == contents(tmp_path / "two" / "public")
 
@@ -114,23 +114,23 @@ def test_each_step_can_go_on_from_the_stored_ones(spec, tmp_path, location, remo
         assert replace(loaded, data=None) == replace(step, data=None)
         return loaded
 
-    table = stored(pipeline.validated_table(spec, stored(pipeline.raw_table(spec))))
-    primaries = stored(pipeline.primary_cells(spec, table))
-    chosen = stored(pipeline.suppression_pattern(spec, table, primaries))
-    cleaned = stored(pipeline.cleaned_pattern(spec, table, primaries, chosen))
-    release = stored(pipeline.published_table(spec, table, primaries, cleaned, location))
+    table = stored(steps.validated_table(spec, stored(steps.raw_table(spec))))
+    primaries = stored(steps.primary_cells(spec, table))
+    chosen = stored(steps.suppression_pattern(spec, table, primaries))
+    cleaned = stored(steps.cleaned_pattern(spec, table, primaries, chosen))
+    release = stored(steps.published_table(spec, table, primaries, cleaned, location))
     assert hidden_cells(release.data.public) == PATTERN
-    pipeline.run(spec, Location.of(tmp_path / "direct"))
+    steps.run(spec, Location.of(tmp_path / "direct"))
     assert contents(location.public.path) == contents(tmp_path / "direct" / "public")
 
 
 def test_every_check_passes_on_an_honest_release(spec, location):
-    steps = table, _, cleaned = first_steps(spec)
-    pipeline.published_table(spec, *steps, location)
-    assert pipeline.check_additivity(table).passed
-    assert pipeline.check_protection(spec, *steps).passed
-    assert pipeline.check_share_hidden(spec, *steps).figures["share_cells_hidden"] == 0.25
-    assert pipeline.check_public_file(spec, table, cleaned, location).passed
+    results = table, _, cleaned = first_steps(spec)
+    steps.published_table(spec, *results, location)
+    assert steps.check_additivity(table).passed
+    assert steps.check_protection(spec, *results).passed
+    assert steps.check_share_hidden(spec, *results).figures["share_cells_hidden"] == 0.25
+    assert steps.check_public_file(spec, table, cleaned, location).passed
 
 
 @pytest.mark.parametrize("tampering", ["primary shown", "secondary shown", "no witnesses", "false witnesses"])
@@ -142,11 +142,11 @@ def test_a_tampered_pattern_fails_the_protection_check_and_is_not_published(spec
     else:
         witnesses = witnesses[:0] if tampering == "no witnesses" else abs(witnesses)
     tampered = with_pattern(cleaned, hidden=hidden, witnesses=witnesses)
-    check = pipeline.check_protection(spec, table, primaries, tampered)
+    check = steps.check_protection(spec, table, primaries, tampered)
     assert not check.passed
     assert "(activity=A, size=large)" in check.message
     with pytest.raises(ProtectionError, match="protection check failed"):
-        pipeline.published_table(spec, table, primaries, tampered, location)
+        steps.published_table(spec, table, primaries, tampered, location)
     assert location.public.names() == []
 
 
@@ -155,7 +155,7 @@ def test_hiding_a_must_publish_cell_fails_the_protection_check(tmp_path):
     table, primaries, cleaned = first_steps(spec)
     hidden = cleaned.data.pattern.hidden.copy()
     hidden[cell(table, "C", "Total")] = True
-    check = pipeline.check_protection(spec, table, primaries, with_pattern(cleaned, hidden=hidden))
+    check = steps.check_protection(spec, table, primaries, with_pattern(cleaned, hidden=hidden))
     assert not check.passed
     assert "(activity=C, size=Total)" in check.message
 
@@ -165,9 +165,9 @@ def test_a_tampered_value_fails_the_additivity_check_and_is_not_published(spec, 
     value = table.data.value.copy()
     value[cell(table, "C", "small")] += 1000
     table = replace(table, data=replace(table.data, value=value))
-    assert not pipeline.check_additivity(table).passed
+    assert not steps.check_additivity(table).passed
     with pytest.raises(InputError, match="additivity check failed"):
-        pipeline.published_table(spec, table, primaries, cleaned, location)
+        steps.published_table(spec, table, primaries, cleaned, location)
     assert location.public.names() == []
 
 
@@ -182,11 +182,11 @@ def test_a_tampered_value_fails_the_additivity_check_and_is_not_published(spec, 
 )
 def test_the_share_hidden_check_blocks_past_its_limit(tmp_path, location, limit, passes):
     spec = load_spec(write_spec(tmp_path), [f"checks.max_share_{limit}"])
-    steps = first_steps(spec)
-    assert pipeline.check_share_hidden(spec, *steps).passed == passes
+    results = first_steps(spec)
+    assert steps.check_share_hidden(spec, *results).passed == passes
     if not passes:
         with pytest.raises(ProtectionError, match=f"over checks.max_share_{limit.split('=')[0]}"):
-            pipeline.published_table(spec, *steps, location)
+            steps.published_table(spec, *results, location)
         assert location.public.names() == []
 
 
@@ -204,8 +204,8 @@ TAMPERINGS = {
 
 
 def test_each_tampering_with_a_public_file_fails_its_check(spec, location):
-    steps = table, _, cleaned = first_steps(spec)
-    pipeline.published_table(spec, *steps, location)
+    results = table, _, cleaned = first_steps(spec)
+    steps.published_table(spec, *results, location)
     honest = contents(location.public.path)
     changes = [("sales.parquet", b"junk", "not a Parquet file"), ("sales.csv", b"1", "sales.csv")]
     changes.append(("sales.xlsx", b"1", "sales.xlsx"))
@@ -217,17 +217,17 @@ def test_each_tampering_with_a_public_file_fails_its_check(spec, location):
         changes.append(("sales.parquet", file.getvalue(), message))
     for name, data, message in changes:
         location.public.write(name, data)
-        check = pipeline.check_public_file(spec, table, cleaned, location)
+        check = steps.check_public_file(spec, table, cleaned, location)
         assert not check.passed
         assert message in check.message
         location.public.write(name, honest[name])
 
 
 def test_publishing_checks_the_file_before_it_goes_out(spec, location, monkeypatch):
-    honest = pipeline.public_table
-    monkeypatch.setattr(pipeline, "public_table", lambda spec, table, hidden: honest(spec, table, hidden & False))
+    honest = steps.public_table
+    monkeypatch.setattr(steps, "public_table", lambda spec, table, hidden: honest(spec, table, hidden & False))
     with pytest.raises(ProtectionError, match="public_file check failed"):
-        pipeline.run(spec, location)
+        steps.run(spec, location)
     assert location.public.names() == []
 
 
@@ -247,13 +247,13 @@ def test_a_stale_pattern_is_refused(tmp_path, location, change):
         if change == "table":
             table, primaries, _ = first_steps(spec)
     with pytest.raises(ProtectionError, match="stale"):
-        pipeline.published_table(spec, table, primaries, cleaned, location)
+        steps.published_table(spec, table, primaries, cleaned, location)
     assert location.public.names() == []
 
 
 def test_the_record_names_the_method_that_chose_the_pattern(spec, location):
-    steps = first_steps(spec.model_copy(update={"suppression": spec.suppression.model_copy(update={"method": "h2"})}))
-    record = pipeline.published_table(spec, *steps, location).data.record
+    results = first_steps(spec.model_copy(update={"suppression": spec.suppression.model_copy(update={"method": "h2"})}))
+    record = steps.published_table(spec, *results, location).data.record
     assert record["method"] == record["spec"]["suppression"]["method"] == "h2"
 
 
@@ -268,37 +268,37 @@ def test_an_edited_stored_pattern_is_refused(spec, tmp_path):
 def test_the_source_version_follows_the_input_and_the_spec_but_not_their_place(tmp_path):
     (tmp_path / "copy").mkdir()
     path = write_spec(tmp_path)
-    first = pipeline.source_version(load_spec(path))
-    assert pipeline.source_version(load_spec(write_spec(tmp_path / "copy"))) == first
-    assert pipeline.source_version(load_spec(path, ["suppression.method=h2"])) != first
-    assert pipeline.source_version(load_spec(write_spec(tmp_path, firms()[1:]))) != first
+    first = steps.source_version(load_spec(path))
+    assert steps.source_version(load_spec(write_spec(tmp_path / "copy"))) == first
+    assert steps.source_version(load_spec(path, ["suppression.method=h2"])) != first
+    assert steps.source_version(load_spec(write_spec(tmp_path, firms()[1:]))) != first
 
 
 @pytest.mark.parametrize("remote", [False, True])
 def test_republishing_protects_every_earlier_release(tmp_path, remote):
     location = Location.of(f"memory://{uuid.uuid4().hex}" if remote else tmp_path / "out", partition=True)
     spec = load_spec(write_spec(tmp_path))
-    first = pipeline.run(spec, location)
-    again = pipeline.run(spec, location)
+    first = steps.run(spec, location)
+    again = steps.run(spec, location)
     assert again.data.record["files"]["sales.parquet"] == first.data.record["files"]["sales.parquet"]
     assert again.figures["objective"] == OBJECTIVE
 
     revised = firms()
     revised.loc[(revised["activity"] == "C") & (revised["size"] == "small"), "sales"] += 1
-    pipeline.run(spec, location, revised)
+    steps.run(spec, location, revised)
     dear = [{"cell": {"activity": "B", "size": "medium"}, "cost": 1e12}]
     spec = load_spec(write_spec(tmp_path, overrides=dear))
-    assert hidden_cells(pipeline.run(spec, None).data.public) != PATTERN
-    third = pipeline.run(spec, location).data
+    assert hidden_cells(steps.run(spec, None).data.public) != PATTERN
+    third = steps.run(spec, location).data
     assert hidden_cells(third.public) == PATTERN
     assert len(third.record["earlier_releases"]) == 2
 
 
 def test_a_pattern_is_refused_if_another_release_came_out_since(tmp_path, location):
     spec = load_spec(write_spec(tmp_path, outputs={"republish": "protect"}))
-    steps = first_steps(spec, location)
-    pipeline.run(spec, location, firms().replace(PLANTED, PLANTED + 1))
+    results = first_steps(spec, location)
+    steps.run(spec, location, firms().replace(PLANTED, PLANTED + 1))
     before = contents(location.public.path)
     with pytest.raises(ProtectionError, match="stale"):
-        pipeline.published_table(spec, *steps, location)
+        steps.published_table(spec, *results, location)
     assert contents(location.public.path) == before

@@ -3,7 +3,7 @@ import threading
 
 import numba
 
-from cellsupp_dagster.release import progress
+from cellsupp_dagster.pipeline import progress
 
 
 def test_a_silent_wait_and_a_compilation_are_logged(caplog, monkeypatch):

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellsupp_dagster import pipeline, protect
-from cellsupp_dagster.release.location import Location
-from cellsupp_dagster.release.outputs import Outcome
-from cellsupp_dagster.release.report import report
+from cellsupp_dagster import protect
+from cellsupp_dagster.outputs.files import Outcome
+from cellsupp_dagster.outputs.report import report
+from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import load_spec
+from cellsupp_dagster.storage.location import Location
 from tests.support.releases import OBJECTIVE, SPEC, firms
 
 
@@ -82,10 +83,10 @@ def test_a_hundred_thousand_cells_are_drawn_a_page_at_a_time(show, tmp_path):
     codes = {"activity": [f"a{n:04}" for n in range(3200)], "size": [f"s{n:02}" for n in range(35)], "year": ["2024"]}
     data = pd.MultiIndex.from_product(codes.values(), names=codes).to_frame(index=False).assign(sales=np.pi)
     spec = load_spec(SPEC | {"dimensions": {name: {} for name in codes}})
-    table = pipeline.validated_table(spec, pipeline.raw_table(spec, data))
-    primaries = pipeline.primary_cells(spec, table).data
+    table = steps.validated_table(spec, steps.raw_table(spec, data))
+    primaries = steps.primary_cells(spec, table).data
     assert table.data.size > 100_000
-    record = pipeline.run(load_spec(SPEC), Location.of(tmp_path), firms()).data.record  # spares the search
+    record = steps.run(load_spec(SPEC), Location.of(tmp_path), firms()).data.record  # spares the search
     outcome = Outcome(table.data, primaries, primaries.primary, primaries.primary, primaries.lower, primaries.upper)
     (tmp_path / "confidential" / "sales.report.html").write_bytes(report(spec, outcome, record))
 

@@ -80,5 +80,5 @@ def test_columns_and_files_and_a_round_trip():
 def test_the_reference_names_every_key():
     page = (Path(__file__).parents[2] / "docs" / "spec.md").read_text()
     schema = Spec.model_json_schema()
-    sections = [schema, *(schema["$defs"][name] for name in ("Dimension", "Suppression", "Override", "Bounds"))]
+    sections = [schema, *(schema["$defs"][name] for name in ("DimensionSpec", "Suppression", "Override", "Bounds"))]
     assert [key for section in sections for key in section["properties"] if f"`{key}`" not in page] == []

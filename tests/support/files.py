@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import yaml
 
-from cellsupp_dagster.formats import read_input
+from cellsupp_dagster.inputs.reading import read_input
 from cellsupp_dagster.spec import Spec, load_spec
 
 SECRET = "7654321"  # a value that no message may quote

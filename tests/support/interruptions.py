@@ -5,8 +5,8 @@ import signal
 from pathlib import Path
 
 from cellsupp_dagster import build_suppression_defs
-from cellsupp_dagster.release.folders import LocalFolder
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.storage.folders import LocalFolder
+from cellsupp_dagster.storage.location import Location
 from tests.support.orchestration import MONTHS, run
 
 

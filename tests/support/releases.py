@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from cellsupp_dagster import pipeline
-from cellsupp_dagster.release.location import Location
+from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.storage.location import Location
 
 PLANTED = 7_654_321  # the value of the one firm in (activity=A, size=large), the only primary
 TRACES = ("7654321", "7,654,321", "7.654321", "7.65432e")
@@ -52,10 +52,10 @@ def write_spec(folder: Path, data: pd.DataFrame | None = None, **changes: Any) -
 
 def first_steps(spec: Spec, location: Location | None = None) -> tuple[Any, Any, Any]:
     """The table, its primaries and the cleaned pattern: what publishing takes."""
-    table = pipeline.validated_table(spec, pipeline.raw_table(spec))
-    primaries = pipeline.primary_cells(spec, table)
-    chosen = pipeline.suppression_pattern(spec, table, primaries, location)
-    return table, primaries, pipeline.cleaned_pattern(spec, table, primaries, chosen)
+    table = steps.validated_table(spec, steps.raw_table(spec))
+    primaries = steps.primary_cells(spec, table)
+    chosen = steps.suppression_pattern(spec, table, primaries, location)
+    return table, primaries, steps.cleaned_pattern(spec, table, primaries, chosen)
 
 
 def hidden_cells(public: pd.DataFrame) -> set[tuple[str, str]]:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellsupp_dagster.formats import conform_input
+from cellsupp_dagster.attacker import build_problem
+from cellsupp_dagster.inputs.reading import conform_input
 from cellsupp_dagster.problem import Problem
-from cellsupp_dagster.protection import build_problem
 from cellsupp_dagster.sensitivity import Primaries, find_primaries
 from cellsupp_dagster.spec import Spec, load_spec
 from cellsupp_dagster.table import Table, validate_table

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cellsupp_dagster import pipeline
+from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.audit import verify
-from cellsupp_dagster.protection import build_problem
+from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.spec.suppression import Suppression
 from cellsupp_dagster.suppression import clean, paper, suppress
@@ -24,10 +24,10 @@ def solved(problem, **settings):
 
 def case(shared, name):
     spec = load_spec(shared / "cases" / f"{name}.yaml")
-    table = pipeline.validated_table(spec, pipeline.raw_table(spec))
+    table = steps.validated_table(spec, steps.raw_table(spec))
     with (shared / "cases" / "best_known.csv").open() as file:
         best = next(float(row["value"]) for row in csv.DictReader(file) if row["case"] == name)
-    return build_problem(table.data, pipeline.primary_cells(spec, table).data, spec), best
+    return build_problem(table.data, steps.primary_cells(spec, table).data, spec), best
 
 
 @pytest.mark.parametrize("by_count", [False, True])

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from cellsupp_dagster.formats import read_input
-from cellsupp_dagster.protection import build_problem
+from cellsupp_dagster.attacker import build_problem
+from cellsupp_dagster.inputs.reading import read_input
 from cellsupp_dagster.sensitivity import find_primaries
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.table import validate_table

@@ -19,7 +19,7 @@ from cellsupp_dagster.problem import Floats, Mask, Problem
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _STATUSES = np.array(["s", "u", "m", "z", "x"])  # sdcTable writes x for a secondary
 _FIELDS = 9
-_NOISE = 1e-9
+_PRINTING_ERROR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,9 @@ class JJ:
         primary = self.status == "u"
         known = (self.status == "z") | ((self.status == "s") & (self.value == 0))
         below, above = np.maximum(self.value - self.floor, 0.0), np.maximum(self.ceiling - self.value, 0.0)
-        noise = _NOISE * np.abs(self.value)  # a level that reaches the bound must not pass it by a rounding error
+        noise = _PRINTING_ERROR * np.abs(
+            self.value
+        )  # a level that reaches the bound must not pass it by a rounding error
         return Problem(
             equations=self.equations,
             value=self.value,
@@ -134,7 +136,7 @@ def read_jj(path: Path) -> JJ:
         well_formed, starts, "expected the next index from 0, value, cost, s/u/m/z, two bounds and three levels."
     )
     tokens.require(amounts.min(axis=0) >= 0, starts, "a cost or a protection level is negative.")
-    noise = _NOISE * np.abs(value)
+    noise = _PRINTING_ERROR * np.abs(value)
     tokens.require((floor - noise <= value) & (value <= ceiling + noise), starts, "the value is outside its bounds.")
     equations, right = _equations(tokens, end, value)
     letters = np.where(_STATUSES == "x", "m", _STATUSES)[status]
@@ -162,7 +164,7 @@ def _equations(tokens: _Tokens, at: int, value: Floats) -> tuple[sp.csr_matrix, 
     equations = sp.csr_matrix((coefficient, (rows, cell.astype(np.int64))), shape=(count, len(value)))
     equations.eliminate_zeros()
     with np.errstate(all="ignore"):
-        holds = np.abs(equations @ value - right) <= _NOISE * (abs(equations) @ np.abs(value))
+        holds = np.abs(equations @ value - right) <= _PRINTING_ERROR * (abs(equations) @ np.abs(value))
     tokens.require(holds & np.isfinite(right), starts, "the cells' values do not satisfy this equation.")
     return equations, right
 

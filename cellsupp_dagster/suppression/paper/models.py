@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.suppression.paper.memory import refuse_if_too_large
-from cellsupp_dagster.suppression.paper.system import NOISE, Requirement, System
+from cellsupp_dagster.suppression.paper.system import LEAST_MOVE, Requirement, System
 from cellsupp_dagster.suppression.solver import Model, Solution, cost_unit, expired
 
 # The paper's T: no cell moves more than T levels. Any T >= 1 is exact for a two-way table with at most one hierarchy.
@@ -46,7 +46,7 @@ class MovementModel:
         for (cell, sign, level), copy in zip(requirements, self._copies, strict=False):
             for way, columns in copy.items():
                 model.upper[columns] = np.where(system.room[way] < 1e9 * level, system.room[way] / level, np.inf)
-            if system.room[sign][cell] < level * (1 - NOISE):
+            if system.room[sign][cell] < level * (1 - LEAST_MOVE):
                 return None
             model.lower[copy[sign]][cell] = model.upper[copy[sign]][cell] = 1.0
             model.upper[copy[-sign]][cell] = 0.0
@@ -54,7 +54,7 @@ class MovementModel:
         if x is None:
             return None
         changes = (x[copy[1]] - x[copy[-1]] for copy in self._copies[: len(requirements)])
-        return [np.where(np.abs(change) > NOISE, change, 0.0) for change in changes]
+        return [np.where(np.abs(change) > LEAST_MOVE, change, 0.0) for change in changes]
 
 
 def cheapest_cover(
@@ -84,7 +84,7 @@ def cheapest_cover(
         model.require(hd == 0 for hd in model.product(system.equations, d))
         model.require(d[i] <= float(rise[i]) * x[i] for i in optional)
         model.require(d[i] >= -float(fall[i]) * x[i] for i in optional)
-        model.require(cover >= 1 - NOISE for cover in model.product(_partners(system, requirement), x))
+        model.require(cover >= 1 - LEAST_MOVE for cover in model.product(_partners(system, requirement), x))
 
     found = model.solve(deadline, start.astype(float))
     chosen = start if found.x is None else found.x[x.columns] > 0.5

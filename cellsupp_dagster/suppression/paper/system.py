@@ -14,7 +14,7 @@ from cellsupp_dagster.problem import Floats, Mask, Problem
 
 log = logging.getLogger(__name__)
 
-NOISE = 1e-9  # a smaller part of the level is no move
+LEAST_MOVE = 1e-9  # a smaller part of the level is no move
 
 
 class Requirement(NamedTuple):
@@ -77,7 +77,7 @@ class System:
 
     def serves(self, requirement: Requirement) -> bool:
         """Whether an earlier witness meets the requirement, so that its own model would add nothing."""
-        return bool(self._reach[requirement.sign][requirement.cell] >= requirement.level * (1 - NOISE))
+        return bool(self._reach[requirement.sign][requirement.cell] >= requirement.level * (1 - LEAST_MOVE))
 
     def add(self, witness: Floats) -> None:
         """Hide the cells that the witness moves, and note how far its multiples take them."""

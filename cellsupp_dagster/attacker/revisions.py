@@ -1,0 +1,89 @@
+"""Which cells of an earlier release have changed since, and what its hidden cells held."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+import scipy.sparse as sp
+
+from cellsupp_dagster.attacker.earlier import EarlierRelease
+from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.problem import Floats, Mask
+from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.equations import equation_matrix
+from cellsupp_dagster.table.sums import FLOAT_NOISE
+
+_log = logging.getLogger(__name__)
+
+_SLACK_COST = 1e4  # of leaving an equation unmet, against changing one cell by as much
+_SOLVER_NOISE = 1e-7  # as a share of the largest change
+
+
+def compare(release: EarlierRelease, table: Table, signed: bool) -> tuple[Floats, Mask]:
+    """Each row's value then, and whether today's table has the same cell with the same value."""
+    now = np.append(table.value, np.nan)[release.today]
+    if release.truth is not None:
+        return release.truth.value, equal(release.truth.value, now)
+    hidden = release.hidden
+    unchanged = equal(release.shown, now, release.rounding)
+    start = np.nan_to_num(np.where(hidden | unchanged, now, release.shown))
+    equations = equation_matrix(release.axes)
+    change = _least_change(equations, start, release, signed)
+    revised = (change != 0) | np.isnan(now) | _revised_wholesale(equations, release, unchanged, change != 0)
+    if (hidden & revised).any():
+        _log.warning(
+            "Which hidden cells of %s were revised is an estimate, and their protection is only as good. "
+            "Add its cells file under previous.",
+            release.name,
+        )
+    return start + change, np.where(hidden, ~revised, unchanged)
+
+
+def equal(first: Floats, second: Floats, rounding: float = 0.0) -> Mask:
+    return np.abs(first - second) <= FLOAT_NOISE * np.abs(second) + rounding
+
+
+def _least_change(equations: sp.csr_matrix, start: Floats, release: EarlierRelease, signed: bool) -> Floats:
+    """The smallest change to today's values of the hidden cells that makes the earlier file add up."""
+    hidden, gone = release.hidden, release.today[release.hidden] < 0
+    change = np.zeros(len(start))
+    rows = equations[equations[:, hidden].getnnz(axis=1) > 0]
+    gap = -(rows @ start)
+    gap[np.abs(gap) <= abs(rows) @ (FLOAT_NOISE * np.abs(start) + release.rounding * ~hidden)] = 0.0
+    if not gap.any():
+        return change
+    from scipy.optimize import linprog
+
+    # No cell is taken down to zero itself: there it would have no room, and count as known.
+    smallest = np.abs(start[start != 0]).min()
+    least = smallest / 1000
+    scale, count, slack = np.abs(gap).max(), int(hidden.sum()), sp.identity(len(gap))
+    bounds = np.tile([0.0, np.inf], (2 * count + 2 * len(gap), 1))
+    if not signed:
+        bounds[:count, 0] = gone * least / scale
+        bounds[count : 2 * count, 1] = np.maximum(start[hidden] - least, 0.0) / scale
+    result = linprog(
+        np.r_[~gone, ~gone, np.full(2 * len(gap), _SLACK_COST)],
+        A_eq=sp.hstack([rows[:, hidden], -rows[:, hidden], slack, -slack]),
+        b_eq=gap / scale,
+        bounds=bounds,
+        method="highs-ds",
+    )
+    if not result.success:
+        raise InputError(f"What was revised since {release.name} cannot be worked out. Add its cells file to previous.")
+    moved = result.x[:count] - result.x[count : 2 * count]
+    change[hidden] = np.where(gone | (np.abs(moved) > max(_SOLVER_NOISE, smallest / 100 / scale)), moved * scale, 0.0)
+    return change if signed else np.maximum(change, -start)
+
+
+def _revised_wholesale(equations: sp.csr_matrix, release: EarlierRelease, unchanged: Mask, moved: Mask) -> Mask:
+    """Where nearly everything changed, so did each hidden cell that is beside no unchanged one.
+
+    The shown cells alone are no proof of that: if they are all totals, a few corrections change most of them.
+    """
+    telling = ~release.hidden & (release.shown != 0)
+    if 10 * (telling & unchanged).sum() > telling.sum() or 3 * moved.sum() <= release.hidden.sum():
+        return np.zeros(len(unchanged), bool)
+    members = abs(equations)
+    return members.T @ (members @ (telling & unchanged)) == 0

@@ -1,0 +1,80 @@
+"""Sums of suppressed cells that a pattern reveals, and that fail a concentration rule themselves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from cellsupp_dagster.attacker.bounds import within_reach
+from cellsupp_dagster.problem import Floats, Ints, Mask, Sums
+from cellsupp_dagster.sensitivity import rules
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.rules import contributors_read
+from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.equations import Axis
+from cellsupp_dagster.table.rollup import Rollup, ones
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RevealedSums:
+    """Called with a pattern, as `Problem.revealed_sums`."""
+
+    table: Table
+    rollup: Rollup
+    spec: Spec
+    room_below: Floats
+
+    def __call__(self, hidden: Mask) -> Sums:
+        table, width = self.table, len(hidden)
+        hidden = hidden[: table.size]
+        parts = _distinct_rows(sp.vstack([sums for axis in table.axes for sums in self._along(axis, hidden)], "csr"))
+        level = np.zeros(parts.shape[0])
+        if len(level):
+            assert table.contributions is not None
+            summary, _ = table.contributions.summarize(self.rollup.covers(parts), self.spec.places)
+            levels = [rules.apply(rule, summary, {}).upper for rule in self.spec.rules if contributors_read(rule)]
+            level = np.max(levels, axis=0)
+        parts, level = parts[level > 0], level[level > 0]
+        lower, upper = rules.settle(level, level, parts @ table.value, self.spec)
+        lower = within_reach(lower, parts @ self.room_below)
+        parts.resize(len(level), width)
+        return Sums(parts, lower, upper)
+
+    def _along(self, axis: Axis, hidden: Mask) -> list[sp.csr_matrix]:
+        """For each total: its hidden parts, and the same with each followed down to its hidden leaves."""
+        size = self.table.size
+        hidden_or_none = np.append(hidden, False)
+        part = np.flatnonzero(hidden & (axis.above >= 0))
+        direct = ones(axis.above[part], part, (size, size))
+        cell = total = part[~axis.is_total[part]]
+        totals, cells = [total[:0]], [cell[:0]]
+        while len(cell):
+            total = axis.above[total]
+            totals.append(total[total >= 0])
+            cells.append(cell[total >= 0])
+            cell, total = cell[hidden_or_none[total]], total[hidden_or_none[total]]
+        deep = ones(np.concatenate(totals), np.concatenate(cells), (size, size))
+        nonzero = self.table.value != 0
+        # A sum of all of a total's parts is that total, which the rules have judged already.
+        whole = axis.sum_of_parts(nonzero), _leaves_below(axis, nonzero)
+        pairs = zip((direct, deep), whole, strict=True)
+        return [sums[(sums.getnnz(axis=1) > 1) & (sums @ nonzero < count)] for sums, count in pairs]
+
+
+def _leaves_below(axis: Axis, counted: Mask) -> Floats:
+    count, layer = np.zeros(len(counted)), (counted & ~axis.is_total).astype(np.float64)
+    while layer.any():
+        layer = axis.sum_of_parts(layer)
+        count += layer
+    return count
+
+
+def _distinct_rows(matrix: sp.csr_matrix) -> sp.csr_matrix:
+    """The first of each set of equal rows, told apart by 128 random bits."""
+    if matrix.shape[0] == 0:
+        return matrix
+    marks = np.random.default_rng(0).integers(0, 2**64, (matrix.shape[1], 2), np.uint64)
+    first: Ints = np.unique(np.add.reduceat(marks[matrix.indices], matrix.indptr[:-1]), axis=0, return_index=True)[1]
+    return matrix[np.sort(first)]

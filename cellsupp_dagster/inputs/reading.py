@@ -1,0 +1,170 @@
+"""From the spec's data file, or a DataFrame, to clean columns."""
+
+from __future__ import annotations
+
+import difflib
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellsupp_dagster.errors import InputError, SpecError
+from cellsupp_dagster.formats import crosstab
+from cellsupp_dagster.formats.codes import read_codes, read_identifiers, used
+from cellsupp_dagster.formats.files import sealed
+from cellsupp_dagster.formats.numbers import read_numbers
+from cellsupp_dagster.formats.sheet import Request, Sheet
+from cellsupp_dagster.formats.tabular import read_sheet
+from cellsupp_dagster.formats.typed import read_frame
+from cellsupp_dagster.inputs.stray_totals import check_stray_totals
+from cellsupp_dagster.problem import Mask
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.input import Input, Replacement
+
+_log = logging.getLogger(__name__)
+
+
+@sealed
+def read_input(spec: Spec, extra_codes: Sequence[str] = ()) -> pd.DataFrame:
+    """The spec's columns of its data file, indexed by row number.
+
+    Codes are Categoricals of text, with sorted categories. Contributors and holdings are integers where every one
+    is written as such. Numbers are finite floats. Only `spec.optional_columns` have missing entries.
+    """
+    if spec.input.path is None:
+        raise SpecError("input.path is missing, and no DataFrame was given.")
+    return _conform(_read_source(spec.input, _request(spec, extra_codes)), spec, extra_codes)
+
+
+@sealed
+def conform_input(frame: pd.DataFrame, spec: Spec, extra_codes: Sequence[str] = ()) -> pd.DataFrame:
+    """What `read_input` would make of the frame as a file. A frame that it returned keeps its row numbers."""
+    if isinstance(frame, pd.DataFrame) and frame.attrs.get("conformed"):
+        spec = spec.model_copy(update={"input": spec.input.model_copy(update={"across": None})})
+    sheet = read_frame(frame, _request(spec, extra_codes))
+    if frame.attrs.get("conformed") and frame.index.name == "#row":
+        sheet.rows = frame.index
+    return _conform(sheet, spec, extra_codes)
+
+
+def _read_source(source: Input, request: Request) -> Sheet:
+    assert source.path is not None
+    if source.metadata is not None:
+        from cellsupp_dagster.formats.argus.data import read_described
+
+        return read_described(source.path, source.metadata, request)
+    return read_sheet(source.path, request)
+
+
+def _request_for(source: Input, required: Sequence[str] = (), *, others: bool = False) -> Request:
+    return Request(
+        required=required,
+        others=others,
+        encoding=source.encoding,
+        delimiter=source.delimiter,
+        header_row=source.header_row,
+        sheet=source.sheet,
+    )
+
+
+def _request(spec: Spec, extra_codes: Sequence[str]) -> Request:
+    columns = list(dict.fromkeys([*spec.code_columns, *extra_codes, *spec.number_columns]))
+    if spec.input.across is None:
+        return _request_for(spec.input, columns)
+    spread = [crosstab.across_column(spec), spec.value]
+    return _request_for(spec.input, [column for column in columns if column not in spread], others=True)
+
+
+def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str]) -> pd.DataFrame:
+    if not len(sheet.rows):
+        raise InputError(f"{sheet.name} has no rows of data.")
+    totals = {column: spec.dimensions[name].total for name, found in spec.dimension_columns.items() for column in found}
+    code_columns = list(dict.fromkeys([*spec.code_columns, *extra_codes]))
+    sheet, spread = (sheet, []) if spec.input.across is None else crosstab.find_spread(sheet, spec, code_columns)
+    columns: dict[str, Any] = {}
+    for name in code_columns:
+        if name in sheet.columns:
+            identifies = name in (spec.contributor, spec.holding) and name not in (*totals, *extra_codes)
+            columns[name] = read_identifiers(sheet, name) if identifies else read_codes(sheet, name, totals.get(name))
+    keep = _treat_codes(sheet, spec, columns, totals)
+    number_columns = [name for name in spec.number_columns if name in sheet.columns and name not in spread]
+    columns |= read_numbers(sheet, [*number_columns, *spread], spec.input.decimal)
+    if spread:
+        sheet, columns, keep = crosstab.melt(sheet, spec, columns, keep, spread)
+    keep &= _treat_numbers(sheet, spec, columns, keep)
+    rows = sheet.rows
+    if not keep.all():
+        if not keep.any():
+            raise InputError(f"{sheet.name} has no rows left, once those with a missing code or value are dropped.")
+        _log.info("%s: %d rows with a missing code or value are left out", sheet.name, int((~keep).sum()))
+        rows = rows[keep]
+        columns = {name: used(c[keep]) if isinstance(c, pd.Categorical) else c[keep] for name, c in columns.items()}
+    ordered = {name: columns[name] for name in [*code_columns, *spec.number_columns]}
+    frame = pd.DataFrame(ordered, index=rows.rename("#row"), copy=False)
+    check_stray_totals(frame, spec, sheet.name)
+    frame.attrs["conformed"] = True
+    return frame
+
+
+def _treat_codes(sheet: Sheet, spec: Spec, columns: dict[str, Any], totals: dict[str, str]) -> Mask:
+    """Apply `input.missing_codes` to `columns`, and return the rows to keep."""
+    policy = spec.input.missing_codes
+    keep = np.ones(len(sheet.rows), dtype=bool)
+    for name, codes in columns.items():
+        if not isinstance(codes, pd.Categorical) or name in spec.optional_columns:
+            continue
+        missing = codes.codes < 0
+        if not missing.any():
+            continue
+        if policy == "drop":
+            keep &= ~missing
+        elif policy == "repeat" and not missing[0]:
+            columns[name] = codes[np.maximum.accumulate(np.where(missing, 0, np.arange(len(codes))))]
+        elif isinstance(policy, Replacement) and name in totals:
+            columns[name] = codes.set_categories(sorted({*codes.categories, policy.code})).fillna(policy.code)
+        else:
+            options = "drop, repeat or {code: CODE}" if name in totals else "drop"
+            advice = "" if policy == "repeat" else f" Fill it in, or set input.missing_codes to {options}."
+            raise sheet.error(int(missing.argmax()), f"{name} has no code{_more(missing)}.{advice}")
+    return keep
+
+
+def _treat_numbers(sheet: Sheet, spec: Spec, columns: dict[str, Any], keep: Mask) -> Mask:
+    """Apply `input.missing_values` to `columns`, and return the rows to keep."""
+    policies = _policies(spec)
+    for name, policy in policies.items():
+        if policy == "drop":
+            keep = keep & ~np.isnan(columns[name])
+    for name in spec.number_columns:
+        missing = np.isnan(columns[name]) & keep
+        if policies.get(name) == "zero":
+            columns[name] = np.where(missing, 0.0, columns[name])
+        elif missing.any() and (name in policies or name not in spec.optional_columns):
+            at = int(missing.argmax())
+            what = f"{name} under {columns[crosstab.across_column(spec)][at]!r}" if spec.input.across else name
+            options = "drop or zero" if name == spec.value else f"{{{name}: drop}} or {{{name}: zero}}"
+            raise sheet.error(
+                at, f"{what} is missing{_more(missing)}. Fill it in, or set input.missing_values to {options}."
+            )
+    return keep
+
+
+def _policies(spec: Spec) -> dict[str, str]:
+    setting = spec.input.missing_values
+    if isinstance(setting, str):
+        if spec.value is None and setting != "error":
+            raise SpecError("input.missing_values needs value: records that are only counted have none to miss.")
+        return {} if spec.value is None else {spec.value: setting}
+    for name in setting:
+        if name not in spec.number_columns:
+            nearest = difflib.get_close_matches(name, spec.number_columns, n=1)
+            hint = f" Did you mean {nearest[0]}?" if nearest else ""
+            raise SpecError(f"input.missing_values names {name}, which the spec does not read as numbers.{hint}")
+    return dict(setting)
+
+
+def _more(missing: Mask) -> str:
+    others = int(missing.sum()) - 1
+    return f", as in {others:,} more row{'s' if others > 1 else ''}" if others else ""

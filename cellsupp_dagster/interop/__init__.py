@@ -1,0 +1,1 @@
+"""The jobs and files of other tools: tau-Argus batches and JJ."""

@@ -1,0 +1,1 @@
+"""How steps run: the six steps, their fingerprints and store, and progress."""

@@ -1,0 +1,1 @@
+"""Where releases are kept: folders, locks, atomic publishing, and the versions of stored formats."""
