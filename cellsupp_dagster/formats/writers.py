@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import io
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import SpecError
+from cellsupp_dagster.problem import Floats
 
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1 << 20, 1 << 14, 32_767
 _EPOCH = datetime.datetime(1980, 1, 1)
@@ -22,17 +23,31 @@ _FORMULA = r"^'*[=+\-@\t\r]"
 _HARMLESS = r"^[-+](\d+(\.\d+)?)?$"
 
 
-def write_csv(frame: pd.DataFrame) -> bytes:
-    """UTF-8 with a header, and an empty field for NaN. Text that would run as a formula gets a leading apostrophe."""
+def write_csv(frame: pd.DataFrame, *, bom: bool = False, decimals: Mapping[str, int] | None = None) -> bytes:
+    """UTF-8 with a header, and an empty field for NaN. Text that would run as a formula gets a leading apostrophe.
+
+    `bom` adds the byte-order mark by which Excel knows UTF-8. `decimals` fixes how many a column is printed with.
+    """
     header = ",".join(_quoted(pa.array([str(name) for name in frame.columns], pa.large_string())).to_pylist())
-    fields = [_fields(frame.iloc[:, at]).fill_null("") for at in range(frame.shape[1])]
+    fields = [_fields(column, (decimals or {}).get(str(name))).fill_null("") for name, column in frame.items()]
     lines = pc.binary_join_element_wise(*fields, pa.scalar(",", pa.large_string()))
-    return "\n".join([header, *lines.to_pylist(), ""]).encode()
+    return "\n".join([header, *lines.to_pylist(), ""]).encode("utf-8-sig" if bom else "utf-8")
 
 
-def _fields(series: pd.Series) -> pa.Array:
-    if pd.api.types.is_float_dtype(series):
+def without_noise(values: Floats) -> Floats:
+    """Fractions at 15 significant digits, which is all that a float is sure to hold, and all that Excel keeps."""
+    cleaned = np.array(values, dtype=np.float64)
+    fractions = np.isfinite(cleaned) & (cleaned != np.round(cleaned))
+    cleaned[fractions] = [float(f"{value:.15g}") for value in cleaned[fractions].tolist()]
+    return cleaned
+
+
+def _fields(series: pd.Series, decimals: int | None) -> pa.Array:
+    if decimals is not None:
         values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        return pa.array([f"{value:z.{decimals}f}" for value in values.tolist()], pa.large_string(), np.isnan(values))
+    if pd.api.types.is_float_dtype(series):
+        values = without_noise(series.to_numpy(dtype=np.float64, na_value=np.nan))
         whole = (values == np.round(values)) & (np.abs(values) < 1e18)
         integers = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.large_string())
         text = pc.if_else(whole, integers, pa.array(values, from_pandas=True).cast(pa.large_string()))
@@ -90,7 +105,7 @@ def write_crosstab(
     bold, right = Font(bold=True), Alignment(horizontal="right")
     sheet.append([*(text(name, font=bold) for name in down), *(text(c, font=bold, alignment=right) for c in headings)])
     order = np.argsort(row, kind="stable")
-    labels, values = frame[down].to_numpy(), frame[value].to_numpy(dtype=np.float64, na_value=np.nan)
+    labels, values = frame[down].to_numpy(), without_noise(frame[value].to_numpy(dtype=np.float64, na_value=np.nan))
     for cells in np.split(order, np.flatnonzero(np.diff(row[order])) + 1) if len(order) else ():
         line: list[Any] = [None] * (column[cells].max() + 1)
         for at, number in zip(column[cells].tolist(), values[cells].tolist(), strict=True):
