@@ -183,12 +183,23 @@ class _Draft:
         yield from self._roles()
         yield from self._dimensions()
         yield from self._rules()
-        yield "\nsuppression:"
-        yield "  method: auto"
-        yield "  insiders: exact  # none | exact | full: what a sole contributor must not be able to work out"
-        yield "\n# outputs: {csv: true, excel: true}  # beside the Parquet file"
+        yield from self._protection()
         if self.free:
             yield "\n" + comment("Columns not used: " + ", ".join(column.name for column in self.free[:_SHOWN]))
+
+    def _protection(self) -> Iterator[str]:
+        yield "\nsuppression:"
+        yield "  method: auto"
+        if self.value and not self.cells:
+            yield "  # A firm knows its own figure. With `exact`, it cannot compute a rival's, but may come very close."
+            yield "  insiders: full  # none | exact | full. `full` keeps every protection level against it too"
+        else:
+            yield "  insiders: exact  # none | exact | full: what a sole contributor must not be able to work out"
+        yield "\noutputs:"
+        yield "  # Two safe releases can give cells away together: one shows what the other hid."
+        yield "  republish: protect  # a rerun also protects what went before it. For trials, use another --out"
+        yield "  # csv: true  # beside the Parquet file"
+        yield "  # excel: true"
 
     def _input(self) -> Iterator[str]:
         yield "\ninput:"

@@ -29,6 +29,7 @@ def test_the_draft_of_the_example_runs(tmp_path):
     assert main(["run", str(tmp_path / "spec.yaml"), "--out", str(tmp_path), "-q"]) == 0
     spec = load_spec(tmp_path / "spec.yaml")
     assert (spec.value, spec.contributor) == ("turnover", "firm")
+    assert (spec.suppression.insiders, spec.outputs.republish) == ("full", "protect")
     assert ["region", "district"] in spec.dimension_columns.values()
 
 
