@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import errno
 import functools
 import gzip
 import io
 import logging
+import os
 import re
 import zlib
 from collections.abc import Callable
@@ -25,6 +27,8 @@ _P = ParamSpec("_P")
 _T = TypeVar("_T")
 _log = logging.getLogger(__name__)
 
+# One slash is enough, since Path makes one of two. A lone letter is a Windows drive.
+_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]+")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -58,8 +62,35 @@ def sealed(function: Callable[_P, _T]) -> Callable[_P, _T]:
     return wrapper
 
 
+def safe_location(location: PathOrUrl) -> str:
+    """A path or URL as a message, a log or a record may show it: without user, password, query or fragment."""
+    scheme = _SCHEME.search(str(location))
+    if scheme is None:
+        return str(location)
+    start, rest = scheme.string[: scheme.end()], scheme.string[scheme.end() :]
+    # People paste passwords unescaped, so one may hold any sign, and ends only at the last @.
+    login, at, address = rest.rpartition("@")
+    if re.search("[?#;]", login):  # that @ may be inside a query, whose rest would pass for the host
+        return f"{start}***"
+    return start + ("***@" if at else "") + re.split("[?#;]", address)[0]
+
+
 def name_of(location: PathOrUrl) -> str:
-    return str(location).replace("\\", "/").rpartition("/")[2]
+    """The last part of `safe_location`."""
+    return safe_location(location).replace("\\", "/").rstrip("/").rpartition("/")[2]
+
+
+def why_unreadable(error: Exception) -> str:
+    """The cause of a failure to open a path or URL. A remote library's own text may quote the URL whole."""
+    if isinstance(error, FileNotFoundError):
+        return "no such file"
+    if isinstance(error, OSError) and error.errno is not None and error.errno in errno.errorcode:
+        return os.strerror(error.errno)
+    if isinstance(error, PermissionError):
+        return "access is denied"
+    if isinstance(error, ImportError) or str(error).startswith("Protocol not known"):
+        return str(error).rstrip(".")  # fsspec names the package to install, or the protocol
+    return f"the request failed with {type(error).__name__}"
 
 
 def open_binary(location: PathOrUrl) -> IO[bytes]:
@@ -74,9 +105,10 @@ def open_binary(location: PathOrUrl) -> IO[bytes]:
             raise InputError(f"{location} is not a file.")
         else:
             file = open(location, "rb")  # noqa: SIM115
-    except (OSError, ImportError, ValueError) as error:
-        reason = "no such file" if isinstance(error, FileNotFoundError) else getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {location}: {reason}.") from None
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each file system has errors of its own
+        raise InputError(f"Cannot read {safe_location(location)}: {why_unreadable(error)}.") from None
     packed = file.read(2) == b"\x1f\x8b"
     file.seek(0)
     if not packed:

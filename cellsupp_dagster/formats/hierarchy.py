@@ -49,9 +49,9 @@ def _from_pairs(sheet: Sheet, total: str) -> Links:
         for at, (code, parent) in enumerate(zip(codes, parents, strict=True)):
             if not parent and code != total:
                 raise sheet.error(at, f"{code} has no parent. Write {total} if it is at the top.")
-    placed = {code for code, parent in zip(codes, parents, strict=True) if code != parent}
+    with_parent = {code for code, parent in zip(codes, parents, strict=True) if code != parent}
     return [
-        (code, parent if parent and (code != parent or code in placed) else total)
+        (code, parent if parent and (code != parent or code in with_parent) else total)
         for code, parent in zip(codes, parents, strict=True)
     ]
 

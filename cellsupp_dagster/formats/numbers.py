@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -28,16 +28,23 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 def read_numbers(
-    sheet: Sheet, names: Sequence[str], decimal: str | None, *, elsewhere: bool = False, marks_are_missing: bool = False
+    sheet: Sheet,
+    names: Sequence[str],
+    decimal: str | None,
+    *,
+    counts: Collection[str] = (),
+    elsewhere: bool = False,
+    marks_are_missing: bool = False,
 ) -> dict[str, Floats]:
     """The named columns, finite or NaN. With `marks_are_missing`, any text without a digit is NaN.
 
+    `counts` are the columns that must hold whole numbers, which tells what 1,248 means.
     `elsewhere` says that `decimal` describes another file, so that it only settles what this one leaves open.
     """
     numbers, texts = {}, {}
     for name in names:
         column = _plain(sheet.columns[name])
-        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+        if holds_text(column):
             texts[name] = _without_missing(column, sheet.typed.get(name), marks_are_missing)
         else:
             numbers[name] = _from_typed(sheet, name, column)
@@ -45,6 +52,8 @@ def read_numbers(
     proven = {marks for marks in fitting.values() if len(marks) == 1}
     for name, text in texts.items():
         mark = fitting[name]
+        if len(mark) > 1 and name in counts:
+            mark = _mark_among_counts(text) or mark
         if len(mark) > 1:
             mark = _settle(sheet, name, text, next(iter(proven)) if len(proven) == 1 else None, decimal)
         numbers[name] = _convert(text, mark)
@@ -59,6 +68,11 @@ def read_numbers(
 def label(name: str) -> str:
     """A column in a message. The columns of a cross-tab may be named 2024."""
     return name if name[:1].isalpha() else f"column {name!r}"
+
+
+def holds_text(column: pa.ChunkedArray) -> bool:
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -114,6 +128,14 @@ def _fitting_marks(sheet: Sheet, name: str, text: pa.ChunkedArray, decimal: str 
         raise sheet.error(position, f"{label(name)} is not a number with input.decimal: {decimal!r}.")
     other = sheet.rows[min(first_bad.values())]
     raise sheet.error(position, f"{label(name)} has another decimal mark than in row {other}. Use one throughout.")
+
+
+def _mark_among_counts(text: pa.ChunkedArray) -> str | None:
+    """1,248 is no count if its comma marks decimals. But 1,000 may be one, or a thousand."""
+    for group, mark in (",.", ".,"):
+        if (_matches(text, f"[{group}]", missing=False) & ~_matches(text, f"[{group}]000$")).any():
+            return mark
+    return None
 
 
 def _settle(sheet: Sheet, name: str, text: pa.ChunkedArray, proven: str | None, decimal: str | None) -> str:

@@ -28,6 +28,7 @@ class Request:
     required: Sequence[str] = ()  # the header is the row that has these; with none, the first of the fullest rows
     optional: Sequence[str] = ()
     others: bool = False  # keep the remaining columns too, under their own names
+    repeats: bool = False  # those may share a name: a later one gets its position added
     ragged: bool = False  # a row may end early
     encoding: str | None = None
     delimiter: str | None = None
@@ -100,6 +101,8 @@ def choose_columns(name: str, header: Sequence[str], request: Request) -> dict[s
         taken = set(chosen.values())
         for at, text in enumerate(names):
             if at not in taken:
+                if text in chosen and request.repeats:
+                    text = f"{text} (column {at + 1})"
                 if text in chosen:
                     raise InputError(f"{name}: columns {chosen[text] + 1} and {at + 1} have the same name.")
                 chosen[text or unnamed(at)] = at

@@ -14,10 +14,12 @@ import pandas as pd
 import pytest
 
 from cellsupp_dagster.errors import CellsuppError
-from cellsupp_dagster.formats import delimited, read_hierarchy, read_overrides, read_published
+from cellsupp_dagster.formats import delimited, read_hierarchy
 from cellsupp_dagster.formats.argus.jj import read_jj
 from cellsupp_dagster.formats.sheet import Request
 from cellsupp_dagster.inputs.draft import draft_spec
+from cellsupp_dagster.inputs.overrides import read_overrides
+from cellsupp_dagster.inputs.published import read_published
 from cellsupp_dagster.inputs.reading import read_input
 from cellsupp_dagster.interop.argus_job import import_job
 from cellsupp_dagster.spec import load_spec

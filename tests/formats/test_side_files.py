@@ -1,11 +1,11 @@
-"""Hierarchies, overrides and published tables."""
+"""Hierarchies and overrides."""
 
-import fsspec
 import pandas as pd
 import pytest
 
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.formats import read_hierarchy, read_overrides, read_published
+from cellsupp_dagster.formats import read_hierarchy
+from cellsupp_dagster.inputs.overrides import read_overrides
 from tests.support.files import SECRET, as_workbook, put, rows_of, spec_of
 
 LINKS = [("N", "Total"), ("01", "N"), ("1", "N"), ("NA", "Total")]
@@ -92,18 +92,3 @@ def test_override_errors(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message) as caught:
         read_overrides(put(tmp_path / name, content), spec_of(tmp_path))
     assert SECRET not in str(caught.value)
-
-
-def test_any_mark_in_a_published_table_is_a_suppression(tmp_path):
-    content = "region;TURNOVER;flag\nTOTAL;1.234,5;\na;x;1\nb;;1\nc;(D);1\nd;0;\n"
-    frame = read_published(put(tmp_path / "theirs.csv", content), spec_of(tmp_path))
-    assert list(frame.columns) == ["region", "turnover"]
-    assert frame["region"].iloc[0] == "Total"
-    assert frame["turnover"].fillna(-1).tolist() == [1234.5, -1, -1, -1, 0]
-
-
-def test_a_published_table_behind_a_url(tmp_path):
-    url = f"memory://{tmp_path.name}/old.csv"
-    with fsspec.open(url, "w") as file:
-        file.write("region,size,turnover\na,b,5\n")
-    assert rows_of(read_published(url, spec_of(tmp_path)), ["region", "turnover"]) == [["a", 5]]

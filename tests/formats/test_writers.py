@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.formats import read_published, write_crosstab, write_csv
+from cellsupp_dagster.formats import write_crosstab, write_csv
+from cellsupp_dagster.inputs.published import read_published
 from cellsupp_dagster.sensitivity.status import argus_status, sdmx_status
 from tests.support.files import put, spec_of
 
@@ -31,6 +32,16 @@ def test_csv_holds_no_formula():
     assert [row[0] for row in rows] == ["region", "Total", "Total", "'=1+1", "'=1+1", 'a, "b"', "-5", "''=x"]
     assert rows[3][2] == "12"
     assert rows[4][1:] == ["'@x", ""]
+
+
+def test_csv_has_no_float_noise():
+    frame = pd.DataFrame({"a": [1546.0981000000002, 0.1 + 0.2, 2.9999999999999996, 2.0**53, np.nan]})
+    assert write_csv(frame).decode().split() == ["a", "1546.0981", "0.3", "3", "9007199254740992"]
+
+
+def test_csv_with_fixed_decimals_and_a_byte_order_mark():
+    frame = pd.DataFrame({"Łódź": ["a", "b", "c"], "rate": [12, -0.01, np.nan]})
+    assert write_csv(frame, bom=True, decimals={"rate": 1}).decode() == "\ufeffŁódź,rate\na,12.0\nb,0.0\nc,\n"
 
 
 def test_the_crosstab_has_text_codes_a_mark_and_blank_empty_cells():
@@ -64,7 +75,8 @@ def test_a_code_that_excel_cannot_hold_is_refused():
 
 @pytest.mark.parametrize("write", [write_csv, lambda table: write_crosstab(table, ["region", "size"], "turnover", "x")])
 def test_what_is_written_reads_back(tmp_path, write):
-    frame = read_published(put(tmp_path / "published", write(TABLE)), spec_of(tmp_path))
+    published = read_published(put(tmp_path / "published", write(TABLE)), spec_of(tmp_path))
+    frame = published.codes.assign(turnover=published.figures["turnover"].values)
     pd.testing.assert_frame_equal(frame.astype(TABLE.dtypes).reset_index(drop=True), TABLE)
 
 
