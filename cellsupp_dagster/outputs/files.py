@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cellsupp_dagster.attacker.earlier import CELLS_VERSION
 from cellsupp_dagster.formats import write_crosstab, write_csv
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.sensitivity import Primaries
@@ -18,6 +17,7 @@ from cellsupp_dagster.sensitivity.status import argus_status, sdmx_status
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.hierarchy import to_json
+from cellsupp_dagster.versions import CELLS_FILE
 
 STATUSES = ("safe", "primary", "secondary")
 FIXED = ("", "publish", "hide", "earlier_release")
@@ -97,7 +97,7 @@ def cells_file(spec: Spec, outcome: Outcome) -> bytes:
             primaries.declared_safe,
         )
     columns = beside({**_codes(table), spec.value_name: table.value}, facts)
-    footer = {"cellsupp.format_version": CELLS_VERSION, "cellsupp.hierarchies": to_json(table.dimensions)}
+    footer = {"cellsupp.format_version": str(CELLS_FILE.version), "cellsupp.hierarchies": to_json(table.dimensions)}
     return _parquet(pa.table(columns), footer)
 
 

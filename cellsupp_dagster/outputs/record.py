@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from cellsupp_dagster.pipeline.results import ChosenPattern, Step
 from cellsupp_dagster.problem import Mask, Pattern, Problem
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.suppression import Suppression
+from cellsupp_dagster.urls import without_passwords
 
 _LIBRARIES = ("cellsupp-dagster", "numpy", "scipy", "pandas", "pyarrow", "pandera", "numba", "highspy", "pulp")
 
@@ -55,23 +55,17 @@ def pattern_figures(problem: Problem, primary: Mask, pattern: Pattern, settings:
     }
 
 
-def run_record(
-    spec: Spec,
-    step: Step[ChosenPattern],
-    figures: Mapping[str, Any],
-    seconds: Mapping[str, float],
-    files: Mapping[str, bytes],
-) -> dict[str, Any]:
+def run_record(spec: Spec, facts: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str, Any]:
     """`files` are the release's other files by suffix. Their hashes tie the record to them."""
+    settings = spec.model_dump(mode="json")
+    for release in settings["previous"]:
+        release |= {key: without_passwords(url) for key, url in release.items() if isinstance(url, str)}
     return {
         "name": spec.name,
         "published_at": datetime.now(UTC).isoformat(timespec="seconds"),
-        **figures,
-        "seconds": dict(seconds),
-        "input_hash": step.origin.input,
+        **facts,
         "files": {f"{spec.name}.{suffix}": hashlib.sha256(data).hexdigest() for suffix, data in files.items()},
-        "earlier_releases": list(step.data.earlier),
-        "spec": spec.model_copy(update={"suppression": step.data.settings}).model_dump(mode="json"),
+        "spec": settings,
         "versions": {"python": platform.python_version(), **{name: _version(name) for name in _LIBRARIES}},
     }
 

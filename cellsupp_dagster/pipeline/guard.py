@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cellsupp_dagster.errors import CellsuppError
+from cellsupp_dagster.urls import without_passwords
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +30,7 @@ def guard(folder: Folder | None = None, name: str = "cellsupp") -> Iterator[None
         yield
     except Exception as error:
         safe = _without_values(error, folder, name)
+        safe.args = (without_passwords(str(safe)),)
         try:
             raise safe from None
         finally:  # `from None` only hides the context, and Dagster logs it all the same
@@ -61,6 +63,7 @@ def _without_values(error: Exception, folder: Folder | None, name: str) -> Cells
     lines += [f"  {'/'.join(Path(at.filename).parts[-2:])}, line {at.lineno}, in {at.name}" for at in frames]
     if folder:
         with suppress(Exception):
-            folder.write(f"{name}.error.txt", "".join(traceback.format_exception(error)).encode(errors="replace"))
+            text = without_passwords("".join(traceback.format_exception(error)))
+            folder.write(f"{name}.error.txt", text.encode(errors="replace"))
             lines.append(f"The full traceback is in {folder.label(f'{name}.error.txt')}.")
     return InternalError("\n".join(lines))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -19,6 +20,7 @@ from cellsupp_dagster.spec.suppression import Suppression
 T = TypeVar("T", covariant=True)
 
 SEARCH_SETTINGS = {"method", "solver", "effort", "time_limit", "cleanup"}  # these leave the problem as it is
+MACHINE_SETTINGS = {"threads"}  # and these the pattern too
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class Step(Generic[T]):
     version: str  # changes when `data` may have
     figures: dict[str, Any]  # for metadata, under the run record's names
     seconds: dict[str, float]  # of this step and those before it
+    warnings: tuple[str, ...] = ()  # likewise, each once
+    outdated: bool = False  # stored by a version that protected less: see `outdated.py`
+    load_raw: Callable[[], Step[pd.DataFrame]] | None = field(default=None, compare=False)  # for an outdated table
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,7 @@ def frame_hash(frame: pd.DataFrame) -> str:
 def spec_hash(spec: Spec) -> str:
     """Files count by their content, so the hash is the same in every checkout."""
     settings = spec.model_dump(
-        exclude={"input": {"path"}, "suppression": SEARCH_SETTINGS, "outputs": True, "checks": True}
+        exclude={"input": {"path"}, "suppression": SEARCH_SETTINGS | MACHINE_SETTINGS, "outputs": True, "checks": True}
     )
     for entry in settings["previous"]:
         entry.update({key: entry[key] and file_hash(entry[key]) for key in ("published", "cells")})

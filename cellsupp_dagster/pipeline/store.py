@@ -18,9 +18,9 @@ from cellsupp_dagster.pipeline.results import ChosenPattern, Origin, Step
 from cellsupp_dagster.problem import Pattern
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec.suppression import Suppression
-from cellsupp_dagster.storage import versions
 from cellsupp_dagster.storage.folders import Folder
 from cellsupp_dagster.table import Table
+from cellsupp_dagster.versions import STEP
 
 Frames = dict[str, pd.DataFrame]
 
@@ -39,6 +39,8 @@ def save(step: Step[Any], place: str | Path | Folder) -> None:
         "version": step.version,
         "figures": step.figures,
         "seconds": step.seconds,
+        "warnings": step.warnings,
+        "outdated": step.outdated,
         "facts": facts,
         "files": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
     }
@@ -46,7 +48,7 @@ def save(step: Step[Any], place: str | Path | Folder) -> None:
         folder.sweep([*files, MANIFEST])
         for name, data in files.items():
             folder.write(name, data)
-        folder.write(MANIFEST, versions.dump(manifest))
+        folder.write(MANIFEST, STEP.dump(manifest))
 
 
 def load(place: str | Path | Folder) -> Step[Any]:
@@ -55,18 +57,22 @@ def load(place: str | Path | Folder) -> Step[Any]:
         raise ProtectionError(f"{folder.label(MANIFEST)} is missing. Run that step first.")
     frames = {}
     with folder.lock():
-        manifest = versions.parse(folder.read(MANIFEST), folder.label(MANIFEST))
+        manifest, version = STEP.parse_as_stored(folder.read(MANIFEST), folder.label(MANIFEST))
         for name, expected in manifest["files"].items():
             data = folder.read(name) if folder.exists(name) else b""
             if hashlib.sha256(data).hexdigest() != expected:
                 raise ProtectionError(f"{folder.label(name)} was edited or not written in full. Run that step again.")
             frames[name.removesuffix(".parquet")] = pd.read_parquet(pa.BufferReader(data))
+    stored = STEP.upgrade(manifest | {"frames": frames}, version, folder.label(MANIFEST))
     return Step(
-        _put_together(manifest["kind"], frames, manifest["facts"]),
-        Origin(**manifest["origin"]),
-        manifest["version"],
-        manifest["figures"],
-        manifest["seconds"],
+        _put_together(stored["kind"], stored["frames"], stored["facts"]),
+        Origin(**stored["origin"]),
+        stored["version"],
+        stored["figures"],
+        stored["seconds"],
+        tuple(stored["warnings"]),
+        stored["outdated"],
+        load_raw=lambda: load(folder.beside("raw_table")),
     )
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import os
 import posixpath
-import re
 import shutil
 import sys
 import uuid
@@ -15,6 +14,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from cellsupp_dagster.errors import SpecError
+from cellsupp_dagster.urls import without_passwords
 
 Commit = Callable[[], None]
 
@@ -64,12 +64,16 @@ class Folder(ABC):
     def lock(self) -> AbstractContextManager[object]:
         """Wait until no other process holds this folder."""
 
+    def beside(self, name: str) -> Folder:
+        """Another folder in the same parent."""
+        return Folder.at(self.url[: max(map(self.url.rfind, ("/", os.sep))) + 1] + name, private=self.private)
+
     def url_of(self, name: str) -> str:
         return (self / name).url
 
     def label(self, name: str) -> str:
         """A file's place for messages and metadata: without the password that a URL may hold."""
-        return re.sub(r"(?<=://)[^/]*@", "", self.url_of(name))
+        return without_passwords(self.url_of(name))
 
     def write(self, name: str, data: bytes) -> None:
         try:

@@ -16,8 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cellsupp_dagster.errors import ProtectionError, SpecError
-from cellsupp_dagster.storage import versions
 from cellsupp_dagster.storage.folders import Commit, Folder
+from cellsupp_dagster.versions import JOURNAL
 
 log = logging.getLogger(__name__)
 
@@ -142,7 +142,7 @@ class Location:
         for extra in self._extras(name):
             (pending / "replaced").write(extra, self.public.read(extra))
         retired = [f"{name}.{suffix}" for suffix in EXTRAS if suffix not in files.public]
-        pending.write(_JOURNAL, versions.dump({"release": files.id, "retired": retired}))
+        pending.write(_JOURNAL, JOURNAL.dump({"release": files.id, "retired": retired}))
 
     def _extras(self, name: str) -> list[str]:
         return [f"{name}.{suffix}" for suffix in EXTRAS if self.public.exists(f"{name}.{suffix}")]
@@ -176,7 +176,7 @@ class Location:
         """Complete or undo what was left half done, and say whether that completed a release."""
         pending, committed = self._pending(name), False
         if pending.exists(_JOURNAL):
-            journal = versions.parse(pending.read(_JOURNAL), pending.label(_JOURNAL))
+            journal = JOURNAL.parse(pending.read(_JOURNAL), pending.label(_JOURNAL))
             current = self._current(name)
             committed = current is not None and journal["release"].startswith(_public_id(current))
             self._sweep(name)

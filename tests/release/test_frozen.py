@@ -6,22 +6,21 @@ from pathlib import Path
 
 import pytest
 
-from cellsupp_dagster import InputError
+from cellsupp_dagster import InputError, versions
 from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.audit import verify
 from cellsupp_dagster.cli import main
 from cellsupp_dagster.pipeline import steps, store
 from cellsupp_dagster.spec import load_spec
-from cellsupp_dagster.storage import versions
 from cellsupp_dagster.storage.location import Location
 from tests.support.releases import OBJECTIVE, PATTERN, PLANTED, hidden_cells
 
 FROZEN = Path(__file__).parent / "frozen"
 
 
-@pytest.fixture(params=range(1, versions.FORMAT_VERSION + 1))
-def sample(request, tmp_path):
-    return shutil.copytree(FROZEN / f"v{request.param}", tmp_path / "sample")
+@pytest.fixture
+def sample(tmp_path):
+    return shutil.copytree(FROZEN / "v1", tmp_path / "sample")
 
 
 def test_stored_steps_still_open_and_prove_their_pattern(sample):
@@ -45,7 +44,7 @@ def test_a_kept_release_is_still_protected_and_explained(sample, capsys):
 def test_an_interrupted_publication_is_still_completed(sample):
     location = Location.of(sample / "interrupted")
     assert len(location.releases("sales")) == 1
-    record = versions.parse(location.confidential.read("sales.run.json"), "the record")
+    record = versions.RUN_RECORD.parse(location.confidential.read("sales.run.json"), "the record")
     assert record["objective"] == OBJECTIVE
     assert load_spec(record["spec"]).name == "sales"
 

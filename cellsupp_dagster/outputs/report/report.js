@@ -64,6 +64,7 @@ function showSummary() {
   const against = { none: "outsiders", exact: "outsiders, and against exact disclosure to sole contributors",
     full: "outsiders and sole contributors" }[record.insiders];
   byId("verdict").textContent = `Verified before publication: all ${number(record.primaries)} primaries are protected against ${against}.`;
+  byId("warnings").replaceChildren(...record.warnings.map((warning) => element("li", {}, `Warning: ${warning}`)));
   const cost = record.spec.suppression.cost;
   const search = record.optimal ? "proven optimal" : record.time_limited ? "stopped at the time limit" : "not proven optimal";
   const bounded = record.lower_bound !== null;
