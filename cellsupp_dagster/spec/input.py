@@ -20,8 +20,8 @@ class Replacement(Section):
 class Input(Section):
     """Where the data are, and how to read them. The format is recognised from the file's content."""
 
-    path: Path | None = None
-    """A CSV, TSV, Excel, Parquet or tau-Argus data file. Omitted where the data arrive as a DataFrame."""
+    path: Path | str | None = None
+    """A data file, a folder of Parquet files, or an fsspec URL. Omitted where the data arrive as a DataFrame."""
     kind: Literal["microdata", "cells"] = "microdata"
     """A row per record, or a row per cell."""
     metadata: Path | None = None
@@ -46,6 +46,22 @@ class Input(Section):
     """Whether the totals among the input's cells must add up, or are replaced by the sums of their parts."""
     tolerance: NonNegativeFloat = 0.0
     """How far a total may be from the sum of its parts, in the value's unit, for totals rounded on their own."""
+    query: str | None = None
+    """SQL whose result is the input, run read-only on the DuckDB database at `path`."""
+    ignore: tuple[str, ...] = ()
+    """Columns of a cross-tab that are no codes of `across`, such as names and percentages."""
+    catalog: Path | None = None
+    """The .sas7bcat file with the value labels of a SAS data set."""
+    letter_case: Literal["warn", "merge", "keep"] = "warn"
+    """Codes or contributors that differ only in letter case or spacing get a warning, are one, or are kept apart."""
+    missing_contributors: Literal["anonymous"] | None = None
+    """`anonymous` makes each record without a contributor a contributor of its own. Default: as `missing_codes`."""
+
+    @field_validator("path")
+    @classmethod
+    def _only_a_url_is_text(cls, path: Path | str | None) -> Path | str | None:
+        """A Path would drop one of a URL's two slashes."""
+        return Path(path) if isinstance(path, str) and "://" not in path else path
 
     @field_validator("encoding")
     @classmethod
@@ -58,8 +74,19 @@ class Input(Section):
 
     @model_validator(mode="after")
     def _layout_has_one_source(self) -> Self:
-        if self.metadata is not None:
-            for key in ("sheet", "delimiter", "header_row", "across"):
-                if getattr(self, key) is not None:
-                    raise ValueError(f"{key} does not go with metadata, which describes the layout itself")
+        for source, what in (("metadata", "describes the layout itself"), ("query", "reads a database")):
+            for key in ("sheet", "delimiter", "header_row", "across" if source == "metadata" else "metadata"):
+                if getattr(self, source) is not None and getattr(self, key) is not None:
+                    raise ValueError(f"{key} does not go with {source}, which {what}")
+        if self.ignore and self.across is None:
+            raise ValueError(
+                "ignore goes with across only: elsewhere, a column that the spec does not name is not read"
+            )
         return self
+
+    @property
+    def name(self) -> str:
+        """What errors call the input. A URL's query may hold a token."""
+        if isinstance(self.path, str):
+            return self.path.partition("?")[0].rstrip("/").rpartition("/")[2].rpartition("@")[2]
+        return self.path.name if self.path else "The input"

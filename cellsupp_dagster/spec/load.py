@@ -16,6 +16,7 @@ from cellsupp_dagster.spec import document
 from cellsupp_dagster.spec.base import Section
 from cellsupp_dagster.spec.release import Spec
 from cellsupp_dagster.spec.suppression import Suppression
+from cellsupp_dagster.versions import SPEC
 
 _SHOWN_ERRORS = 8
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -38,6 +39,7 @@ def load_spec(source: str | Path | Mapping[str, Any], settings: Sequence[str] = 
     tree = _copy(data)
     for setting in settings:
         _apply(tree, setting)
+    tree = SPEC.upgrade(tree, tree.pop("format_version", 1), name)
     return _resolve(_validate(Spec, tree, name), folder)
 
 
@@ -167,7 +169,7 @@ def _known_keys(root: type[BaseModel], location: Sequence[str | int]) -> list[st
     models = [root]
     for part in location:
         fields = [model.model_fields[str(part)] for model in models if part in model.model_fields]
-        tagged = [model for model in models if _is_tagged(model, part)]
+        tagged = [model for model in models if _is_tagged(model, part) or model.__name__ == part]
         models = tagged or [model for field in fields for model in _models_in(field.annotation)] or models
     return list(dict.fromkeys(key for model in models for key in model.model_fields))
 
@@ -206,5 +208,5 @@ def _absolute(text: str, folder: Path) -> Path:
     if not text.isprintable() and any(character < " " for character in text):
         raise SpecError(f"The path {text!r} holds a control character. Write a Windows path without double quotes.")
     if "://" in text or text.partition(":/")[0] in ("s3", "gs", "abfs", "http", "https", "file"):
-        raise SpecError(f"{text}: input files are local paths, not URLs.")
+        raise SpecError(f"{text}: only input.path and previous take URLs. Other files are local paths, not URLs.")
     return Path(os.path.normpath(folder / os.path.expanduser(text.replace("\\", "/"))))

@@ -1,19 +1,22 @@
-"""The spec of one release, and the checks that span its sections."""
+"""The spec of one release, and what follows from its keys."""
 
 from __future__ import annotations
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
+from cellsupp_dagster.spec import consistency
 from cellsupp_dagster.spec.base import Section
-from cellsupp_dagster.spec.dimensions import Dimensions
+from cellsupp_dagster.spec.dimensions import CodeList, Dimensions
 from cellsupp_dagster.spec.input import Input
 from cellsupp_dagster.spec.knowledge import Bounds, Override, Previous
 from cellsupp_dagster.spec.outputs import Checks, Outputs
-from cellsupp_dagster.spec.rules import Given, MinContributors, Rule, SmallCount, contributors_read
+from cellsupp_dagster.spec.rules import Given, Rule, SmallCount, contributors_read
 from cellsupp_dagster.spec.suppression import CostColumn, Suppression
+from cellsupp_dagster.spec.tables import TableEntry, TableSpec
+from cellsupp_dagster.spec.values import Derived, Value, Values
 
 
 def _as_previous(previous: Any) -> Any:
@@ -32,6 +35,10 @@ class Spec(Section):
     """Where the data are, and how to read them."""
     value: str | None = None
     """The column to tabulate. Without it, microdata records are counted, as `count`."""
+    values: Values = Field(default_factory=dict)
+    """In place of `value`: several figures, all under one pattern, in the order of the output's columns."""
+    derived: dict[str, Derived] = Field(default_factory=dict)
+    """Ratios and shares of the figures, shown only where all that they are made of is shown."""
     signed: bool = False
     """Whether values may be negative."""
     counts: bool | None = None
@@ -50,8 +57,10 @@ class Spec(Section):
     """Cells: the columns that hold the largest contributions, largest first."""
     dimensions: Dimensions = Field(min_length=1)
     """The table's classifications, in the order of the output's columns."""
-    tables: list[list[str]] | None = Field(None, min_length=1)
+    tables: list[TableEntry] | None = Field(None, min_length=1)
     """Linked tables, each a list of dimensions, protected jointly. Default: all dimensions crossed."""
+    impossible: list[dict[str, CodeList]] = Field(default_factory=list)
+    """Combinations of codes that cannot exist, and so get no row where empty cells do."""
     rules: list[Rule] = Field(default_factory=list)
     """What makes a cell primary. A cell takes the largest level that any rule gives."""
     bounds: Bounds | None = None
@@ -71,66 +80,55 @@ class Spec(Section):
     checks: Checks = Field(default_factory=Checks)
     """How much of the table may be hidden."""
 
-    @field_validator("tables")
-    @classmethod
-    def _tables_have_dimensions(cls, tables: list[list[str]] | None) -> list[list[str]] | None:
-        if any(not table or len(set(table)) < len(table) for table in tables or []):
-            raise ValueError("each table must name at least one dimension, and none twice")
-        return tables
-
     @model_validator(mode="after")
-    def _keys_fit_the_kind(self) -> Self:
-        cells = self.input.kind == "cells"
-        foreign = ["contributor", "holding", "weight", "waiver"] if cells else ["contributor_count", "largest"]
-        for key in foreign:
-            if getattr(self, key):
-                raise ValueError(f"{key} does not go with input.kind: {self.input.kind}")
-        if not cells and (self.input.totals != "check" or self.input.tolerance):
-            raise ValueError("input.totals and input.tolerance go with input.kind: cells, as microdata has no totals")
-        if cells and self.value is None:
-            raise ValueError("input.kind: cells needs value, the column that holds each cell's value")
-        if cells and self.suppression.insiders == "full" and not self.knows_sole_contributors:
-            raise ValueError("suppression.insiders: full needs contributor_count, with input.kind: cells")
-        if self.signed and (self.value is None or any(isinstance(rule, SmallCount) for rule in self.rules)):
-            raise ValueError("signed does not go with a table of counts")
-        if cells and self.contributor_count is None and self.suppression.cost == "contributors":
-            raise ValueError("suppression.cost: contributors needs contributor_count")
-        return self
-
-    @model_validator(mode="after")
-    def _rules_have_their_input(self) -> Self:
-        if not self.rules and not self.overrides:
-            raise ValueError("rules is missing, so no cell would be protected")
-        for rule in self.rules:
-            if self.input.kind != "cells":
-                if isinstance(rule, Given):
-                    raise ValueError("rule: given needs input.kind: cells")
-            elif isinstance(rule, MinContributors) and self.contributor_count is None:
-                raise ValueError("rule: min_contributors needs contributor_count, with input.kind: cells")
-            elif (needed := contributors_read(rule)) > len(self.largest):
-                raise ValueError(f"rule: {rule.rule} needs {needed} column(s) under largest, with input.kind: cells")
-        return self
-
-    @model_validator(mode="after")
-    def _names_agree(self) -> Self:
-        tabulated = [name for table in self.linked_tables for name in table]
-        addressed = [name for entry in self.override_entries if isinstance(entry, Override) for name in entry.cell]
-        for key, names in (("tables", tabulated), ("overrides", addressed)):
-            if unknown := [name for name in names if name not in self.dimensions]:
-                raise ValueError(f"{key} names {unknown[0]}, which is none of: {', '.join(self.dimensions)}")
-        if unused := [name for name in self.dimensions if name not in tabulated]:
-            raise ValueError(f"the dimension {unused[0]} is in none of the tables")
-        columns = [*self.dimensions, self.value_name, "suppressed"]
-        if twice := [name for name in columns if columns.count(name) > 1]:
-            raise ValueError(f"the published table would have two columns called {twice[0]}")
-        if both := [name for name in self.code_columns if name in self.number_columns]:
-            raise ValueError(f"the column {both[0]} cannot hold both codes and numbers")
+    def _sections_agree(self) -> Self:
+        consistency.check(self)
         return self
 
     @property
+    def figures(self) -> dict[str, Value]:
+        """`values`, or the one figure of a spec without them."""
+        return self.values or {self.value or "count": Value(count=None if self.value else "records")}
+
+    @property
+    def published_values(self) -> list[str]:
+        """The figures that have a column in the public table."""
+        return [name for name, figure in self.figures.items() if figure.publish]
+
+    @property
+    def protected_values(self) -> list[str]:
+        """The figures that a suppressed cell hides."""
+        return [name for name, figure in self.figures.items() if figure.publish and not figure.public]
+
+    @property
     def value_name(self) -> str:
-        """The name of the published value column."""
-        return self.value or "count"
+        """The name of the published value column, or of the first protected one."""
+        return self.protected_values[0]
+
+    def for_value(self, name: str) -> Spec:
+        """The spec of one figure alone. It reads that figure, and any that bounds it, from a column of its name."""
+        if not self.values:
+            return self
+        figure = self.values[name]
+        judged = self.values[figure.shadow] if figure.shadow else figure
+        rules = [] if figure.public else self.rules if judged.rules is None else judged.rules
+        if judged.count and judged.rules is None and self.input.kind == "cells":
+            # The columns that these rules read describe the amounts.
+            rules = [rule for rule in rules if not contributors_read(rule) and not isinstance(rule, Given)]
+        counts = self.counts if figure.counts is None else figure.counts
+        if counts is None and (figure.count or figure.shadow):
+            counts = bool(figure.count) and self.weight is None
+        bounds = None if figure.public else figure.bounds or self.bounds
+        if figure.at_most:
+            bounds = Bounds.model_validate({**dict(bounds or {}), "upper": figure.at_most})
+        signed = (self.signed and not figure.count) if figure.signed is None else figure.signed
+        own = {"rules": rules, "signed": signed, "counts": counts, "largest": figure.largest, "bounds": bounds}
+        return self.model_copy(update={"value": name, "values": {}, "derived": {}, **own})
+
+    @property
+    def all_rules(self) -> list[Rule]:
+        """The rules of every figure."""
+        return [rule for name in self.figures for rule in self.for_value(name).rules]
 
     @property
     def whole_units(self) -> bool:
@@ -150,9 +148,14 @@ class Spec(Section):
         return max(map(contributors_read, self.rules), default=0)
 
     @property
+    def table_specs(self) -> list[TableSpec]:
+        entries = self.tables or [list(self.dimensions)]
+        return [entry if isinstance(entry, TableSpec) else TableSpec(dimensions=entry) for entry in entries]
+
+    @property
     def linked_tables(self) -> list[list[str]]:
         """The dimensions of each table."""
-        return self.tables or [list(self.dimensions)]
+        return [table.dimensions for table in self.table_specs]
 
     @property
     def override_entries(self) -> list[Override | Path]:
@@ -165,25 +168,30 @@ class Spec(Section):
         return {name: dimension.columns(name) for name, dimension in self.dimensions.items()}
 
     @property
+    def value_columns(self) -> dict[str, str]:
+        """The input column of each figure that is no count."""
+        return {name: figure.column or name for name, figure in self.figures.items() if not figure.count}
+
+    @property
     def code_columns(self) -> list[str]:
         """The input columns that are read as text."""
-        classifying = [column for columns in self.dimension_columns.values() for column in columns]
-        return _present(*classifying, self.contributor, self.holding, self.waiver)
+        return _present(*self._classifying_columns, self.contributor, self.holding, self.waiver, *self._label_columns)
 
     @property
     def number_columns(self) -> list[str]:
         """The input columns that are read as numbers."""
-        return _present(
-            self.value, self.weight, self.contributor_count, *self.largest, self.cost_column, *self._limit_columns
-        )
+        largest = [column for name in self.figures for column in self.for_value(name).largest]
+        amounts = self.value_columns.values()
+        return _present(*amounts, self.weight, self.contributor_count, *largest, self.cost_column, *self._limit_columns)
 
     @property
     def optional_columns(self) -> list[str]:
         """The input columns in which a blank has a meaning, and is read as missing."""
-        optional = _present(self.holding, self.waiver, *self.largest, *self._limit_columns)
-        classifying = [column for columns in self.dimension_columns.values() for column in columns]
-        required = [*classifying, self.value, self.contributor, self.weight, self.contributor_count, self.cost_column]
-        return [column for column in optional if column not in required]
+        required = [*self._classifying_columns, *self.value_columns.values()]
+        required += _present(self.weight, self.contributor_count, self.cost_column)
+        if self.contributor and not self.input.missing_contributors:
+            required.append(self.contributor)
+        return [column for column in (*self.code_columns, *self.number_columns) if column not in required]
 
     @property
     def cost_column(self) -> str | None:
@@ -192,18 +200,36 @@ class Spec(Section):
 
     @property
     def files(self) -> list[Path | str]:
-        """Every file that the release depends on. Earlier releases are text, since they may be URLs."""
-        named = [value for _, value in self.input if isinstance(value, Path)]
+        """Every file that the release depends on. What may be a URL is text."""
+        named = [value for key, value in self.input if isinstance(value, Path) or (key == "path" and value)]
         sections = [self.dimensions, *(release.dimensions for release in self.previous)]
         hierarchies = [path for section in sections for dimension in section.values() for path in dimension.files]
+        labels = [dimension.labels for dimension in self.dimensions.values() if isinstance(dimension.labels, Path)]
         overrides = [entry for entry in self.override_entries if isinstance(entry, Path)]
         earlier = _present(*(file for release in self.previous for file in (release.published, release.cells)))
-        return [*named, *hierarchies, *overrides, *earlier]
+        return [*named, *hierarchies, *labels, *overrides, *earlier]
+
+    @property
+    def level_columns(self) -> list[str]:
+        """The input columns that hold protection levels."""
+        return _present(
+            *(name for rule in self.all_rules if isinstance(rule, Given) for name in (rule.lower, rule.upper))
+        )
 
     @property
     def _limit_columns(self) -> list[str]:
-        given = [column for rule in self.rules if isinstance(rule, Given) for column in (rule.lower, rule.upper)]
-        return _present(*given, *((self.bounds.lower, self.bounds.upper) if self.bounds else ()))
+        bounds = [figure.bounds or self.bounds for figure in self.figures.values()]
+        return _present(
+            *self.level_columns, *(name for known in bounds if known for name in (known.lower, known.upper))
+        )
+
+    @property
+    def _classifying_columns(self) -> list[str]:
+        return [column for columns in self.dimension_columns.values() for column in columns]
+
+    @property
+    def _label_columns(self) -> list[str]:
+        return [column for dimension in self.dimensions.values() for column in dimension.label_columns]
 
 
 def _present(*names: str | None) -> list[str]:

@@ -36,7 +36,7 @@ class Demand:
 
 def source(spec: Spec) -> str:
     """What errors call the input."""
-    return spec.input.path.name if spec.input.path else "The input"
+    return spec.input.name
 
 
 def first_unmet(frame: pd.DataFrame, demands: Sequence[Demand]) -> Demand | None:

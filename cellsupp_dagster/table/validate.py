@@ -12,10 +12,12 @@ from cellsupp_dagster.table.aggregated import complete
 from cellsupp_dagster.table.classify import classify
 from cellsupp_dagster.table.microdata import tabulate
 from cellsupp_dagster.table.table import Table
+from cellsupp_dagster.table.unfinished import refuse_unfinished
 
 
 def validate_table(raw: pd.DataFrame, spec: Spec) -> Table:
     """Check what `formats.read_input` returned, and build the spec's tables from it."""
+    refuse_unfinished(spec)
     if len(spec.dimensions) > MAX_DIMENSIONS:
         raise SpecError(f"dimensions is past the limit of {MAX_DIMENSIONS}.")
     schemas.check_columns(raw, spec)

@@ -22,7 +22,7 @@ GIVEN = [{"rule": "given", "lower": "l", "upper": "u"}]
     ("keys", "words"),
     [
         ({"name": "../t"}, "name"),
-        ({"format_version": 2}, "format_version"),
+        ({"format_version": 2}, "has format version 2.*Upgrade it"),
         ({"rules": []}, "no cell would be protected"),
         ({"rules": GIVEN}, "given needs input.kind: cells"),
         ({"rules": [{"rule": "p_percent", "p": 60, "q": 50}]}, "p must not exceed q"),
