@@ -6,15 +6,14 @@ from importlib.metadata import version
 from typing import Any
 
 import dagster as dg
-import pandas as pd
 from pydantic import Field
 
 from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.orchestration import metadata
+from cellsupp_dagster.orchestration.bound_release import BoundRelease
 from cellsupp_dagster.orchestration.boundary import partition_of, running
 from cellsupp_dagster.orchestration.checks import additivity_spec, check_result, inputs
 from cellsupp_dagster.orchestration.staleness import require_latest
-from cellsupp_dagster.orchestration.target import BoundRelease
 from cellsupp_dagster.outputs.checks import Check
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.pipeline.results import Step, digest, spec_hash
@@ -39,48 +38,52 @@ class SearchConfig(dg.Config):
         return [f"suppression.{key}={json.dumps(value)}" for key, value in changed.items()]
 
 
-def build_assets(target: BoundRelease, spec: Spec, **options: Any) -> list[dg.AssetsDefinition]:
-    """`spec` is for what is shown before any run. `options` are passed to every `dagster.asset`."""
+def build_assets(
+    release: BoundRelease, spec: Spec, rows: dg.AssetIn | None, **options: Any
+) -> list[dg.AssetsDefinition]:
+    """`spec` is for what is shown before any run. `rows` is the upstream asset, and `options` go to every asset."""
 
     def asset(step: str, *sources: str, **more: Any) -> Any:
         return dg.asset(
-            key=target.key(step),
-            io_manager_key=target.named("io_manager"),
-            partitions_def=target.partitions_def,
-            metadata=metadata.schema_and_lineage(target, spec, step),
+            key=release.key(step),
+            io_manager_key=release.named("io_manager"),
+            partitions_def=release.partitions_def,
+            metadata=metadata.schema_and_lineage(release, spec, step),
             code_version=_code_version(spec, step),
             kinds={"parquet"},
-            **{"ins": inputs(target, *sources), **options, **more},
+            **{"ins": inputs(release, *sources), **options, **more},
         )
 
     def output(step: str, spec: Spec, result: Step, **more: Any) -> Made:
-        shown = metadata.figures(step, result) | metadata.schema_and_lineage(target, spec, step) | more
+        shown = metadata.figures(step, result) | metadata.schema_and_lineage(release, spec, step) | more
         return dg.MaterializeResult(value=result, metadata=shown, data_version=dg.DataVersion(result.version))
 
     def partition(context: dg.AssetExecutionContext) -> str | None:
-        return partition_of(context) if target.partitions_def else None
+        return partition_of(context) if release.partitions_def else None
 
     def from_file(context: dg.AssetExecutionContext) -> Made:
-        with running(target, context) as (spec, _):
-            return output("raw_table", spec, target.read(spec, partition(context)))
+        with running(release, context) as (spec, _):
+            return output("raw_table", spec, release.read(spec, partition(context)))
 
-    def from_upstream(context: dg.AssetExecutionContext, rows: pd.DataFrame) -> Made:
-        with running(target, context) as (spec, _):
-            if target.partitions_def and not target.partition_column and not _is_partitioned(context, "rows"):
-                raise SpecError(f"The upstream asset of {target.name} has no partitions. Give partition_column.")
-            return output("raw_table", spec, target.read(spec, partition(context), rows))
+    def from_upstream(context: dg.AssetExecutionContext, rows: Any) -> Made:
+        with running(release, context) as (spec, _):
+            if release.partitions_def and not release.partition_column and not _is_partitioned(context, "rows"):
+                raise SpecError(f"The upstream asset of {release.name} has no partitions. Give partition_column.")
+            if rows is None:  # the spec's file must not stand in for it
+                raise InputError(f"The upstream asset of {release.name} gave no table. If it writes a file, use deps.")
+            return output("raw_table", spec, release.read(spec, partition(context), rows))
 
-    if target.upstream is None:
-        raw_table = asset("raw_table", description=_RAW_TABLE)(from_file)
-    else:
-        raw_table = asset("raw_table", description=_RAW_TABLE, ins={"rows": dg.AssetIn(target.upstream)})(from_upstream)
+    ins = {} if rows is None else {"rows": rows}
+    raw_table = asset("raw_table", description=_RAW_TABLE, ins=ins, deps=release.deps)(
+        from_upstream if ins else from_file
+    )
 
-    @asset("validated_table", "raw_table", check_specs=[additivity_spec(target)], dagster_type=Step)
+    @asset("validated_table", "raw_table", check_specs=[additivity_spec(release)], dagster_type=Step)
     def validated_table(context: dg.AssetExecutionContext, raw_table: Step) -> Iterator[Any]:
         """Every non-empty cell, totals included, and the equations that tie them together. Confidential."""
         mismatches = 0
         try:
-            with running(target, context) as (spec, _):
+            with running(release, context) as (spec, _):
                 try:
                     table = steps.validated_table(spec, raw_table)
                 except InputError as error:
@@ -97,7 +100,7 @@ def build_assets(target: BoundRelease, spec: Spec, **options: Any) -> list[dg.As
     @asset("primary_cells", "validated_table")
     def primary_cells(context: dg.AssetExecutionContext, validated_table: Step) -> Made:
         """The cells that the rules find sensitive, with their lower and upper protection levels. Confidential."""
-        with running(target, context) as (spec, _):
+        with running(release, context) as (spec, _):
             return output("primary_cells", spec, steps.primary_cells(spec, validated_table))
 
     @asset("suppression_pattern", "validated_table", "primary_cells")
@@ -105,8 +108,8 @@ def build_assets(target: BoundRelease, spec: Spec, **options: Any) -> list[dg.As
         context: dg.AssetExecutionContext, config: SearchConfig, validated_table: Step, primary_cells: Step
     ) -> Made:
         """The secondaries that protect the primaries, with a witness for each protection level. Confidential."""
-        with running(target, context) as (_, location):
-            spec = target.spec(partition(context), config.settings())
+        with running(release, context) as (_, location):
+            spec = release.spec(partition(context), config.settings())
             chosen = steps.suppression_pattern(spec, validated_table, primary_cells, location)
             return output("suppression_pattern", spec, chosen, earlier_releases=len(chosen.data.earlier))
 
@@ -115,7 +118,7 @@ def build_assets(target: BoundRelease, spec: Spec, **options: Any) -> list[dg.As
         context: dg.AssetExecutionContext, validated_table: Step, primary_cells: Step, suppression_pattern: Step
     ) -> Made:
         """The pattern without the secondaries that no primary needs. Confidential."""
-        with running(target, context) as (spec, _):
+        with running(release, context) as (spec, _):
             cleaned = steps.cleaned_pattern(spec, validated_table, primary_cells, suppression_pattern)
             return output("cleaned_pattern", spec, cleaned)
 
@@ -124,10 +127,10 @@ def build_assets(target: BoundRelease, spec: Spec, **options: Any) -> list[dg.As
         context: dg.AssetExecutionContext, validated_table: Step, primary_cells: Step, cleaned_pattern: Step
     ) -> Made:
         """The public table, written once this step has itself verified the witnesses and run every check."""
-        with running(target, context) as (spec, location):
-            require_latest(target, context, spec, cleaned_pattern)
+        with running(release, context) as (spec, location):
+            require_latest(release, context, spec, cleaned_pattern)
             published = steps.published_table(spec, validated_table, primary_cells, cleaned_pattern, location)
-            return output("published_table", spec, published, **metadata.release(published.data, spec.name))
+            return output("published_table", spec, published, **metadata.publication(published.data, spec.name))
 
     return [raw_table, validated_table, primary_cells, suppression_pattern, cleaned_pattern, published_table]
 

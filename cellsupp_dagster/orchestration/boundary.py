@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import dagster as dg
 
 from cellsupp_dagster.errors import CellsuppError
-from cellsupp_dagster.orchestration.target import BoundRelease
+from cellsupp_dagster.orchestration.bound_release import BoundRelease
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.pipeline.guard import guard
 from cellsupp_dagster.spec import Spec
@@ -23,15 +23,15 @@ def partition_of(context: Context | dg.InputContext | dg.OutputContext) -> str |
 
 
 @contextmanager
-def running(target: BoundRelease, context: Context) -> Iterator[tuple[Spec, Location]]:
+def running(release: BoundRelease, context: Context) -> Iterator[tuple[Spec, Location]]:
     """Surrounds the body of every asset and check."""
-    partition = partition_of(context) if target.partitions_def else None
-    if target.partitions_def and partition is None:
-        raise dg.Failure(f"{target.name} is partitioned: choose a partition.", allow_retries=False)
-    location = target.location(partition)
+    partition = partition_of(context) if release.partitions_def else None
+    if release.partitions_def and partition is None:
+        raise dg.Failure(f"{release.name} is partitioned: choose a partition.", allow_retries=False)
+    location = release.location(partition)
     with _progress(context.log), failing_plainly():
         with guard():
-            spec = target.spec(partition)
+            spec = release.spec(partition)
         with steps.guarded(spec, location):
             yield spec, location
 

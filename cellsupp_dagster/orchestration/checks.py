@@ -7,15 +7,15 @@ from typing import Any
 
 import dagster as dg
 
+from cellsupp_dagster.orchestration.bound_release import BoundRelease
 from cellsupp_dagster.orchestration.boundary import running
-from cellsupp_dagster.orchestration.target import BoundRelease
 from cellsupp_dagster.outputs.checks import Check
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.pipeline.results import Step
 
 
-def inputs(target: BoundRelease, *names: str) -> dict[str, dg.AssetIn]:
-    return {step: dg.AssetIn(target.key(step)) for step in names}
+def inputs(release: BoundRelease, *names: str) -> dict[str, dg.AssetIn]:
+    return {step: dg.AssetIn(release.key(step)) for step in names}
 
 
 def check_result(check: Check) -> dg.AssetCheckResult:
@@ -32,26 +32,28 @@ def _per_partition() -> Iterator[None]:
         yield
 
 
-def additivity_spec(target: BoundRelease) -> dg.AssetCheckSpec:
+def additivity_spec(release: BoundRelease) -> dg.AssetCheckSpec:
     """This check is part of `validated_table`'s step, since a table that does not add up is never stored."""
     with _per_partition():
         return dg.AssetCheckSpec(
             "additivity",
-            asset=target.key("validated_table"),
+            asset=release.key("validated_table"),
             description="Every total is the sum of its parts: Hy = 0.",
             blocking=True,
-            partitions_def=target.partitions_def,
+            partitions_def=release.partitions_def,
         )
 
 
-def build_checks(target: BoundRelease, pool: str | None) -> list[dg.AssetChecksDefinition]:
+def build_checks(release: BoundRelease, **options: Any) -> list[dg.AssetChecksDefinition]:
+    """`options` are passed to every `dagster.asset_check`."""
+
     def check(step: str, *others: str) -> Any:
         return dg.asset_check(
-            asset=target.key(step),
-            additional_ins=inputs(target, *others),
+            asset=release.key(step),
+            additional_ins=inputs(release, *others),
             blocking=True,
-            partitions_def=target.partitions_def,
-            pool=pool,
+            partitions_def=release.partitions_def,
+            **options,
         )
 
     with _per_partition():
@@ -61,7 +63,7 @@ def build_checks(target: BoundRelease, pool: str | None) -> list[dg.AssetChecksD
             context: dg.AssetCheckExecutionContext, pattern: Step, validated_table: Step, primary_cells: Step
         ) -> dg.AssetCheckResult:
             """The witnesses prove every primary's protection levels, by arithmetic that trusts no solver."""
-            with running(target, context) as (spec, _):
+            with running(release, context) as (spec, _):
                 return check_result(steps.check_protection(spec, validated_table, primary_cells, pattern))
 
         @check("cleaned_pattern", "validated_table", "primary_cells")
@@ -69,7 +71,7 @@ def build_checks(target: BoundRelease, pool: str | None) -> list[dg.AssetChecksD
             context: dg.AssetCheckExecutionContext, pattern: Step, validated_table: Step, primary_cells: Step
         ) -> dg.AssetCheckResult:
             """The shares of the cells and of the value that are suppressed are within the spec's `checks`."""
-            with running(target, context) as (spec, _):
+            with running(release, context) as (spec, _):
                 return check_result(steps.check_share_hidden(spec, validated_table, primary_cells, pattern))
 
         @check("published_table", "validated_table", "cleaned_pattern")
@@ -77,7 +79,7 @@ def build_checks(target: BoundRelease, pool: str | None) -> list[dg.AssetChecksD
             context: dg.AssetCheckExecutionContext, validated_table: Step, cleaned_pattern: Step
         ) -> dg.AssetCheckResult:
             """The public files, read back, hold the published cells and nothing else."""
-            with running(target, context) as (spec, location):
+            with running(release, context) as (spec, location):
                 return check_result(steps.check_public_file(spec, validated_table, cleaned_pattern, location))
 
     return [protection, share_hidden, public_file]

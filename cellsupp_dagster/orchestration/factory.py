@@ -1,17 +1,21 @@
 """From a spec to Dagster definitions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
 
 from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.orchestration.assets import build_assets
-from cellsupp_dagster.orchestration.automation import build_schedule, build_sensor
+from cellsupp_dagster.orchestration.bound_release import BoundRelease, identifier
 from cellsupp_dagster.orchestration.checks import build_checks
+from cellsupp_dagster.orchestration.dry_run import DRY_RUN_TAGS, no_dep_is_a_trial
 from cellsupp_dagster.orchestration.io_manager import StepIOManager
-from cellsupp_dagster.orchestration.target import BoundRelease, identifier
+from cellsupp_dagster.orchestration.schedule import build_schedule
+from cellsupp_dagster.orchestration.sensor import build_sensor
+from cellsupp_dagster.orchestration.sources import AssetLike, as_input, dep_keys
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.storage.location import Location
 
@@ -23,7 +27,8 @@ def build_suppression_defs(
     public_dir: str | Path | None = None,
     confidential_dir: str | Path | None = None,
     settings: Sequence[str] = (),
-    upstream: str | Sequence[str] | dg.AssetKey | dg.AssetsDefinition | dg.AssetSpec | None = None,
+    upstream: AssetLike | dg.AssetIn | None = None,
+    deps: Sequence[AssetLike] = (),
     partitions_def: dg.PartitionsDefinition | None = None,
     partition_column: str | None = None,
     cron_schedule: str | None = None,
@@ -32,6 +37,9 @@ def build_suppression_defs(
     executor_def: dg.ExecutorDefinition | None = dg.in_process_executor,
     group_name: str | None = None,
     pool: str | None = None,
+    tags: Mapping[str, str] | None = None,
+    op_tags: Mapping[str, Any] | None = None,
+    retry_policy: dg.RetryPolicy | None = None,
 ) -> dg.Definitions:
     """The six assets of one release, with their checks and jobs. Join several with `Definitions.merge`.
 
@@ -41,17 +49,22 @@ def build_suppression_defs(
         public_dir: A place of its own for the public part.
         confidential_dir: A place of its own for the confidential part, which holds the intermediate assets too.
         settings: Changes to the spec, such as "suppression.method=h2".
-        upstream: The asset whose DataFrame is the input, in place of the spec's `input.path`.
+        upstream: The asset whose pandas, polars or Arrow table is the input, in place of the spec's `input.path`.
+        deps: The assets that write what the spec reads: a file, a URL or a DuckDB database.
         partitions_def: Makes a release of each partition. Its rows are chosen by `partition_column`, by
             "{partition}" in `input.path`, or by the upstream asset's own partitions.
         partition_column: The input column that holds each row's partition key or date. Without `partitions_def`
             the partitions are dynamic, and the sensor adds one for each code.
         cron_schedule: Adds a schedule.
         sensor: Adds a sensor on the input, the spec and the files that it names.
-        automation_condition: For each asset. It holds only where the blocking checks before that asset have passed.
+        automation_condition: For each asset. It holds only where the blocking checks before that asset have passed,
+            and never for what a dry run made.
         executor_def: For the two jobs. None leaves the choice to the code location.
         group_name: The assets' group. The default is the release's name.
         pool: The concurrency pool of every step.
+        tags: For each asset.
+        op_tags: For every step, the checks included.
+        retry_policy: Likewise.
     """
     path = Path(spec).absolute()
     loaded = load_spec(path, settings)
@@ -59,51 +72,49 @@ def build_suppression_defs(
         raise SpecError("The sensor watches files. To follow an upstream asset, give automation_condition.")
     if partition_column is not None and partitions_def is None:
         partitions_def = dg.DynamicPartitionsDefinition(name=f"{identifier(loaded.name)}_partitions")
-    target = BoundRelease(
+    rows = None if upstream is None else as_input(upstream)
+    release = BoundRelease(
         name=loaded.name,
         spec_path=path,
         settings=tuple(settings),
         root=Location.of(output_dir, public=public_dir, confidential=confidential_dir),
-        upstream=None if upstream is None else _asset_key(upstream),
+        upstream=None if rows is None else rows.key,
+        deps=dep_keys(deps),
         partitions_def=partitions_def,
         partition_column=partition_column,
     )
-    target.validate(loaded)
+    release.validate(loaded)
 
     if automation_condition is not None:
-        automation_condition &= dg.AutomationCondition.all_deps_blocking_checks_passed()
+        automation_condition &= dg.AutomationCondition.all_deps_blocking_checks_passed() & no_dep_is_a_trial()
+    step_options = {"pool": pool, "op_tags": op_tags, "retry_policy": retry_policy}
     assets = build_assets(
-        target,
+        release,
         loaded,
+        rows,
         group_name=group_name or identifier(loaded.name),
         automation_condition=automation_condition,
-        pool=pool,
+        tags=tags,
+        **step_options,
     )
-    release = dg.define_asset_job(
-        target.named("release"),
+    job = dg.define_asset_job(
+        release.named("release"),
         assets,
         description=f"Protect {loaded.name}, run every check, and publish it.",
         executor_def=executor_def,
     )
     dry_run = dg.define_asset_job(
-        target.named("dry_run"),
+        release.named("dry_run"),
         assets[:-1],
         description=f"Protect {loaded.name} and check the pattern, but publish nothing.",
+        tags=DRY_RUN_TAGS,
         executor_def=executor_def,
     )
     return dg.Definitions(
         assets=assets,
-        asset_checks=build_checks(target, pool),
-        jobs=[release, dry_run],
-        schedules=[] if cron_schedule is None else [build_schedule(target, release, cron_schedule)],
-        sensors=[build_sensor(target, release)] if sensor else [],
-        resources={target.named("io_manager"): StepIOManager(target)},
+        asset_checks=build_checks(release, **step_options),
+        jobs=[job, dry_run],
+        schedules=[] if cron_schedule is None else [build_schedule(release, job, cron_schedule)],
+        sensors=[build_sensor(release, job)] if sensor else [],
+        resources={release.named("io_manager"): StepIOManager(release)},
     )
-
-
-def _asset_key(asset: str | Sequence[str] | dg.AssetKey | dg.AssetsDefinition | dg.AssetSpec) -> dg.AssetKey:
-    if isinstance(asset, dg.AssetKey):
-        return asset
-    if isinstance(asset, dg.AssetsDefinition | dg.AssetSpec):
-        return asset.key
-    return dg.AssetKey.from_user_string(asset) if isinstance(asset, str) else dg.AssetKey(asset)

@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from cellsupp_dagster.orchestration.target import BoundRelease
+from cellsupp_dagster.orchestration.bound_release import BoundRelease
 from cellsupp_dagster.outputs.files import Published
 from cellsupp_dagster.pipeline.results import Step
 from cellsupp_dagster.spec import Spec
@@ -19,12 +19,15 @@ Columns = dict[str, tuple[str, str, Sequence[tuple[str, str]]]]
 
 
 def figures(step: str, result: Step[Any]) -> dict[str, Any]:
-    """The step's figures under the run record's names. Dagster plots the numbers across runs."""
+    """The step's figures under the run record's names, and the warnings so far. Dagster plots the numbers."""
     rows = result.figures["rows" if step == "raw_table" else "cells"]
-    return {**result.figures, "seconds": result.seconds[step], "dagster/row_count": rows}
+    shown = {**result.figures, "seconds": result.seconds[step], "dagster/row_count": rows}
+    if result.warnings:
+        shown["warnings"] = dg.MetadataValue.md("\n".join(f"- {_text(warning)}" for warning in result.warnings))
+    return shown
 
 
-def release(published: Published, name: str) -> dict[str, Any]:
+def publication(published: Published, name: str) -> dict[str, Any]:
     files = {"dagster/uri": "parquet", "report": "report.html", "run_record": "run.json"}
     places = {label: dg.MetadataValue.path(published.files[f"{name}.{suffix}"]) for label, suffix in files.items()}
     rows = len(published.public)  # the first rows are high totals, which are seldom suppressed
@@ -33,15 +36,15 @@ def release(published: Published, name: str) -> dict[str, Any]:
     return {**places, "preview": dg.MetadataValue.md(preview + _markdown(published.public.iloc[shown]))}
 
 
-def schema_and_lineage(target: BoundRelease, spec: Spec, step: str) -> dict[str, Any]:
+def schema_and_lineage(release: BoundRelease, spec: Spec, step: str) -> dict[str, Any]:
     columns = _columns(spec)[step]
     schema = [dg.TableColumn(name, kind, description) for name, (kind, description, _) in columns.items()]
     lineage = {
-        name: [dg.TableColumnDep(target.key(source), column) for source, column in sources]
+        name: [dg.TableColumnDep(release.key(source), column) for source, column in sources]
         for name, (_, _, sources) in columns.items()
     }
     if step == "raw_table":
-        lineage = {name: [dg.TableColumnDep(target.upstream, name)] for name in columns} if target.upstream else {}
+        lineage = {name: [dg.TableColumnDep(release.upstream, name)] for name in columns} if release.upstream else {}
     described: dict[str, Any] = {"dagster/column_schema": dg.TableSchema(schema)}
     return described | ({"dagster/column_lineage": dg.TableColumnLineage(lineage)} if lineage else {})
 

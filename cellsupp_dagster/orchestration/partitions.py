@@ -1,9 +1,13 @@
 """Which rows of the input belong to which partition, and what a partition's folder is called."""
 
+import os
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
+from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
@@ -12,6 +16,31 @@ import numpy as np
 import pandas as pd
 
 from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.spec import Spec
+
+PLACEHOLDER = "{partition}"
+
+
+def for_partition(spec: Spec, key: str) -> Spec:
+    """The spec with the key in place of PLACEHOLDER in `input.path`, spelt as in the name of a file that exists."""
+    pattern = str(spec.input.path)
+    if PLACEHOLDER not in pattern:
+        return spec
+    spellings = [folder_name(key)]
+    if not re.search(r"^\.|[/\\\0]", key):  # no key leads out of the folder
+        spellings += [unicodedata.normalize("NFD", key), unicodedata.normalize("NFC", key), key]
+    paths = [pattern.replace(PLACEHOLDER, spelling) for spelling in spellings]
+    return with_input(spec, Path(next(filter(os.path.exists, paths), paths[-1])))
+
+
+def with_input(spec: Spec, path: Path | None) -> Spec:
+    return spec.model_copy(update={"input": spec.input.model_copy(update={"path": path})})
+
+
+def partition_keys(partitions: dg.PartitionsDefinition, context: Any, now: datetime | None = None) -> Sequence[str]:
+    """`context` is a schedule's or a sensor's. Its instance is opened only where the keys are kept there."""
+    store = context.instance if isinstance(partitions, dg.DynamicPartitionsDefinition) else None
+    return partitions.get_partition_keys(current_time=now, dynamic_partitions_store=store)
 
 
 def rows_by_partition(codes: pd.Series, partitions_def: dg.PartitionsDefinition) -> Mapping[str, np.ndarray]:

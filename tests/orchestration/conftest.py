@@ -1,7 +1,7 @@
 import dagster as dg
 import pytest
 
-from tests.support.orchestration import Example
+from tests.support.orchestration import Example, Tiny
 
 
 @pytest.fixture
@@ -12,6 +12,11 @@ def turnover(tmp_path):
 @pytest.fixture
 def payroll(tmp_path):
     return Example(tmp_path, "payroll")
+
+
+@pytest.fixture
+def sales(tmp_path):
+    return Tiny(tmp_path)
 
 
 @pytest.fixture

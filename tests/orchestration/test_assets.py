@@ -11,10 +11,23 @@ import pandas as pd
 import pytest
 
 from cellsupp_dagster import SpecError, build_suppression_defs
+from cellsupp_dagster.orchestration import assets
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.storage.location import Location
-from tests.support.orchestration import ROOT, STEPS, Example, call, checks, failure, figures, materialized, run
+from tests.support.orchestration import (
+    FROZEN,
+    ROOT,
+    STEPS,
+    Example,
+    call,
+    checks,
+    failure,
+    figures,
+    materialized,
+    run,
+    search_config,
+)
 
 
 @pytest.fixture(scope="module")
@@ -92,41 +105,54 @@ def test_progress_reaches_the_run_log(published):
     assert any(message.startswith(f"cleaned_pattern: {secondaries} secondaries") for message in messages)
 
 
-def test_the_launchpad_changes_method_and_solver_for_one_run(payroll):
-    def config(**settings):
-        return {"ops": {"payroll__suppression_pattern": {"config": settings}}}
-
+def test_the_launchpad_changes_method_and_solver_for_one_run(sales):
     def recorded():
-        record = json.loads(payroll.confidential("run.json").read_text())
+        record = sales.record()
         return record["method"], record["solver"], record["spec"]["suppression"]["method"]
 
-    defs = payroll.defs()
-    assert run(defs, STEPS[:4], run_config=config(method="h2", solver="cbc")).success
+    defs = sales.defs()
+    assert run(defs, STEPS[:4], run_config=search_config(sales, method="h2", solver="cbc")).success
     assert run(defs, STEPS[4:]).success
     assert recorded() == ("h2", "cbc", "h2")
     assert run(defs).success
     assert recorded() == ("auto", "highs", "auto")
-    assert "suppression.method" in failure(run(defs, ["suppression_pattern"], run_config=config(method="h5")))
+    assert "suppression.method" in failure(
+        run(defs, ["suppression_pattern"], run_config=search_config(sales, method="h5"))
+    )
 
 
-def test_data_versions_follow_the_input_and_the_spec(payroll):
+def test_data_versions_follow_the_input_and_the_spec(sales):
     def versions():
-        return {step: made.tags["dagster/data_version"] for step, made in materialized(run(payroll.defs())).items()}
+        return {step: made.tags["dagster/data_version"] for step, made in materialized(run(sales.defs())).items()}
 
     def changed(before, after):
         return tuple(step for step in STEPS if before[step] != after[step])
 
     first = versions()
-    payroll.input.touch()
+    sales.input.touch()
     assert changed(first, versions()) == ()
-    payroll.revise()
+    sales.revise()
     second = versions()
     assert changed(first, second) == STEPS
-    payroll.spec.write_text(payroll.spec.read_text().replace("p: 10", "p: 11"))
+    sales.spec.write_text(sales.spec.read_text().replace("p: 10", "p: 11"))
     third = versions()
     assert changed(second, third) == STEPS
-    payroll.add_to_spec("suppression: {method: h2}")
+    sales.add_to_spec("suppression: {method: h2}")
     assert changed(third, versions()) == STEPS[3:]
+
+
+def test_an_old_spec_keeps_its_code_and_data_versions(sales, monkeypatch):
+    monkeypatch.setattr(assets, "version", lambda _: "0.1.0")
+    made = materialized(run(sales.defs(settings=["suppression.method=h2"])))
+    versions = {step: {kind: made[step].tags[f"dagster/{kind}_version"] for kind in ("code", "data")} for step in STEPS}
+    assert versions == json.loads((FROZEN / "versions_h2.json").read_text())
+
+
+def test_a_warning_of_one_step_is_metadata_of_it_and_of_those_after_it(sales):
+    assert "warnings" not in figures(run(sales.defs(), ["raw_table"]), "raw_table")
+    sales.input.write_bytes(sales.input.read_text().replace(",N,", ",Île,").encode("cp1252"))
+    result = run(sales.defs())
+    assert all(figures(result, step)["warnings"].count("is not Unicode") == 1 for step in STEPS)
 
 
 def test_an_upstream_asset_is_the_input_and_a_downstream_one_gets_the_public_table(turnover, published):
@@ -154,29 +180,23 @@ def test_an_upstream_asset_is_the_input_and_a_downstream_one_gets_the_public_tab
     assert lineage.deps_by_column["turnover"] == [dg.TableColumnDep(firms.key, "turnover")]
 
 
-def test_no_other_asset_is_handed_a_confidential_step(payroll):
-    @dg.asset(ins={"table": dg.AssetIn(["payroll", "validated_table"])})
+def test_no_other_asset_is_handed_a_confidential_step(sales):
+    @dg.asset(ins={"table": dg.AssetIn(["sales", "validated_table"])})
     def curious(table): ...
 
-    job = dg.Definitions.merge(dg.Definitions([curious]), payroll.defs()).resolve_implicit_global_asset_job_def()
-    assert "Take payroll/published_table" in failure(job.execute_in_process(raise_on_error=False))
+    job = dg.Definitions.merge(dg.Definitions([curious]), sales.defs()).resolve_implicit_global_asset_job_def()
+    assert "Take sales/published_table" in failure(job.execute_in_process(raise_on_error=False))
 
 
-def test_the_two_parts_go_to_different_urls(payroll):
+def test_the_two_parts_go_to_different_urls(sales):
     store = f"memory://{uuid.uuid4().hex}"
-    result = run(payroll.defs(output_dir=None, public_dir=f"{store}/web", confidential_dir=f"{store}/vault"))
+    result = run(sales.defs(output_dir=None, public_dir=f"{store}/web", confidential_dir=f"{store}/vault"))
     assert result.success, failure(result)
     files = fsspec.filesystem("memory")
-    assert [name.rsplit("/", 1)[1] for name in files.find(f"{store}/web")] == ["payroll.parquet"]
-    assert files.exists(f"{store}/vault/payroll.run.json")
-    assert files.exists(f"{store}/vault/payroll.steps/raw_table/rows.parquet")
-    assert not payroll.out.exists()
-
-
-def test_the_dry_run_checks_but_does_not_publish(payroll):
-    result = run(payroll.defs(), job="dry_run")
-    assert checks(result) == dict.fromkeys(["additivity", "protection", "share_hidden"], True)
-    assert not payroll.public().exists()
+    assert [name.rsplit("/", 1)[1] for name in files.find(f"{store}/web")] == ["sales.parquet"]
+    assert files.exists(f"{store}/vault/sales.run.json")
+    assert files.exists(f"{store}/vault/sales.steps/raw_table/rows.parquet")
+    assert not sales.out.exists()
 
 
 def test_a_name_with_a_hyphen_and_codes_that_look_like_markup(payroll):
@@ -195,12 +215,12 @@ def test_a_name_with_a_hyphen_and_codes_that_look_like_markup(payroll):
         ({"settings": ["input.path=null"]}, "upstream"),
         ({"settings": ["input.path=in_{partition}.csv"]}, "needs partitions_def"),
         ({"settings": ["input.path=in_{partition}.csv"], "partition_column": "month"}, "not both"),
-        ({"partition_column": "payroll"}, "as a number"),
+        ({"partition_column": "sales"}, "as a number"),
     ],
 )
-def test_options_that_cannot_be_honoured_are_refused(payroll, options, cause):
+def test_options_that_cannot_be_honoured_are_refused(sales, options, cause):
     with pytest.raises(SpecError, match=cause):
-        payroll.defs(**options)
+        sales.defs(**options)
 
 
 def test_the_example_loads_without_a_warning():
@@ -219,6 +239,12 @@ def test_the_generator_writes_the_example(tmp_path):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
         path.name: path.read_text() for path in (ROOT / "data").glob("*.csv")
     }
+
+
+def test_ssb_small_counts_materializes_and_hides_little(shared, tmp_path):
+    result = run(build_suppression_defs(shared / "cases/ssb_small_counts.yaml", output_dir=tmp_path))
+    assert result.success, failure(result)
+    assert figures(result, "published_table")["objective"] <= 7580
 
 
 def test_eia_materializes_and_passes_the_judge(shared, tmp_path):

@@ -8,6 +8,8 @@ import pytest
 from cellsupp_dagster.orchestration.partitions import folder_name
 from tests.support.orchestration import MONTHS, checks, failure, figures, materialized, run
 
+DEFAULTS = ["outputs.republish=auto", "suppression.insiders=exact"]
+
 
 def grand_total(example, partition):
     return pd.read_parquet(example.public(partition))["payroll"].iloc[0]
@@ -67,15 +69,15 @@ def test_partitions_of_an_upstream_asset(payroll, instance, upstream_partitions,
         assert grand_total(payroll, "2025-02") == total_of(rows, "2025-02")
 
 
-def test_a_partition_depends_on_its_own_rows_alone(payroll):
+def test_a_partition_depends_on_its_own_rows_alone(sales):
     def version(month):
         return materialized(run(defs, ["raw_table"], partition_key=month))["raw_table"].tags["dagster/data_version"]
 
-    defs = payroll.monthly()
+    defs = sales.monthly()
     for month in ("2025-01", "2025-02"):
         assert run(defs, job="dry_run", partition_key=month).success
     before = version("2025-01"), version("2025-02")
-    payroll.revise(row=0)  # in January
+    sales.revise(row=0)  # in January
     assert "stale" in failure(run(defs, ["published_table"], partition_key="2025-01"))
     assert run(defs, ["published_table"], partition_key="2025-02").success
     assert version("2025-01") != before[0]
@@ -87,7 +89,7 @@ def test_republishing_keeps_hidden_what_the_earlier_release_hid(payroll):
         return set(pd.read_parquet(payroll.public("2025-01")).query("suppressed").index)
 
     def publish(*settings):
-        result = run(payroll.monthly(settings=settings), partition_key="2025-01")
+        result = run(payroll.monthly(settings=[*DEFAULTS, *settings]), partition_key="2025-01")
         assert result.success, failure(result)
         return figures(result, "suppression_pattern")["earlier_releases"]
 

@@ -9,7 +9,7 @@ import pytest
 
 from cellsupp_dagster import build_suppression_defs
 from cellsupp_dagster.pipeline import steps, store
-from tests.support.orchestration import STEPS, checks, failure, materialized, run
+from tests.support.orchestration import STEPS, checks, event_log, failure, materialized, run, search_config
 
 PLANTED = 73914682
 
@@ -28,12 +28,6 @@ def cells_release(folder, total):
     rows = ["trade,area,sales,firms", "A,N,10,1", "A,S,20,5", "B,N,30,5", "B,S,40,5", f"A,Total,{total},6"]
     (folder / "cells.csv").write_text("\n".join(rows) + "\n")
     return build_suppression_defs(folder / "sales.yaml", output_dir=folder)
-
-
-def event_log(instance):
-    entries = [entry for found in instance.get_runs() for entry in instance.all_logs(found.run_id)]
-    assert entries
-    return "\n".join(map(dg.serialize_value, entries))
 
 
 def assert_planted_value_absent(*texts):
@@ -56,29 +50,29 @@ def test_a_total_that_does_not_add_up_fails_its_check_and_stops_the_last_step_al
 
 
 @pytest.mark.parametrize("what", ["cells", "value"])
-def test_hiding_too_much_blocks_the_run_and_the_last_step_alone(payroll, what):
-    payroll.add_to_spec(f"checks: {{max_share_{what}_hidden: 0.001}}")
-    result = run(payroll.defs())
+def test_hiding_too_much_blocks_the_run_and_the_last_step_alone(sales, what):
+    sales.add_to_spec(f"checks: {{max_share_{what}_hidden: 0.001}}")
+    result = run(sales.defs())
     assert checks(result) == {"additivity": True, "protection": True, "share_hidden": False}
-    assert not any(event.step_key == "payroll__published_table" for event in result.all_events if event.is_step_start)
-    assert f"max_share_{what}_hidden" in failure(run(payroll.defs(), ["published_table"]))
-    assert not payroll.public().exists()
+    assert not any(event.step_key == "sales__published_table" for event in result.all_events if event.is_step_start)
+    assert f"max_share_{what}_hidden" in failure(run(sales.defs(), ["published_table"]))
+    assert not sales.public().exists()
 
 
-def test_a_pattern_without_its_secondaries_fails_the_check_and_is_not_published(payroll, monkeypatch):
+def test_a_pattern_without_its_secondaries_fails_the_check_and_is_not_published(sales, monkeypatch):
     monkeypatch.setattr(steps, "clean", lambda problem, pattern, _: replace(pattern, hidden=problem.forced))
-    result = run(payroll.defs())
+    result = run(sales.defs())
     assert checks(result)["protection"] is False
     assert "published_table" not in materialized(result)
-    assert "protection check failed" in failure(run(payroll.defs(), ["published_table"]))
-    assert not payroll.public().exists()
+    assert "protection check failed" in failure(run(sales.defs(), ["published_table"]))
+    assert not sales.public().exists()
 
 
-def test_a_public_file_that_shows_a_hidden_cell_fails_its_check(payroll):
-    defs = payroll.defs()
+def test_a_public_file_that_shows_a_hidden_cell_fails_its_check(sales):
+    defs = sales.defs()
     assert run(defs).success
-    table = pd.read_parquet(payroll.public())
-    table.fillna(1.0).to_parquet(payroll.public())
+    table = pd.read_parquet(sales.public())
+    table.fillna(1.0).to_parquet(sales.public())
     only_checks = dg.define_asset_job("only_checks", dg.AssetSelection.all_asset_checks() - additivity_key())
     job = dg.Definitions.merge(defs, dg.Definitions(jobs=[only_checks])).resolve_job_def("only_checks")
     result = job.execute_in_process(raise_on_error=False)
@@ -87,16 +81,16 @@ def test_a_public_file_that_shows_a_hidden_cell_fails_its_check(payroll):
 
 
 def additivity_key():
-    return dg.AssetSelection.checks_for_assets(["payroll", "validated_table"])
+    return dg.AssetSelection.checks_for_assets(["sales", "validated_table"])
 
 
 def edit_the_file(example, defs):
-    path = example.confidential("steps/cleaned_pattern/pattern.parquet")
+    path = example.confidential("dry_run/cleaned_pattern/pattern.parquet")
     pd.read_parquet(path).assign(hidden=True).to_parquet(path)
 
 
 def store_an_unsafe_pattern(example, defs):
-    folder = example.confidential("steps/cleaned_pattern")
+    folder = example.confidential("dry_run/cleaned_pattern")
     step, primary = store.load(folder), store.load(folder.with_name("primary_cells")).data.primary
     hidden = step.data.pattern.hidden.copy()
     hidden[np.flatnonzero(hidden & ~primary)[0]] = False
@@ -117,13 +111,11 @@ def tighten_a_rule(example, defs):
 
 
 def edit_the_hierarchy(example, defs):
-    path = example.spec.with_name("activities.csv")
-    path.write_text(path.read_text().replace("Energy,Industry", "Energy,Services"))
+    example.spec.with_name("trades.csv").write_text("code,parent\nA,BA\nB,BA\nBA,Total\nC,Total\n")
 
 
 def choose_again_without_cleaning(example, defs):
-    config = {"ops": {"payroll__suppression_pattern": {"config": {"method": "h2"}}}}
-    assert run(defs, ["suppression_pattern"], run_config=config).success
+    assert run(defs, ["suppression_pattern"], run_config=search_config(example, method="h2")).success
 
 
 @pytest.mark.parametrize(
@@ -138,28 +130,29 @@ def choose_again_without_cleaning(example, defs):
         (choose_again_without_cleaning, "stale"),
     ],
 )
-def test_a_stale_or_edited_pattern_is_not_published(payroll, meddle, cause):
-    defs = payroll.defs()
+def test_a_stale_or_edited_pattern_is_not_published(sales, meddle, cause):
+    sales.spec.with_name("trades.csv").write_text("code,parent\nA,Total\nB,Total\nC,Total\n")
+    defs = sales.defs(settings=["dimensions.trade.hierarchy=trades.csv"])
     assert run(defs, job="dry_run").success
-    meddle(payroll, defs)
+    meddle(sales, defs)
     assert cause in failure(run(defs, ["published_table"]))
-    assert not payroll.public().exists()
+    assert not sales.public().exists()
 
 
-def test_a_pattern_is_stale_once_the_upstream_asset_or_the_raw_table_moves_on(payroll, instance):
+def test_a_pattern_is_stale_once_the_upstream_asset_or_the_raw_table_moves_on(sales, instance):
     @dg.asset
     def wages():
-        return payroll.rows()
+        return sales.rows()
 
-    defs = dg.Definitions.merge(dg.Definitions([wages]), payroll.defs(upstream="wages"))
+    defs = dg.Definitions.merge(dg.Definitions([wages]), sales.defs(upstream="wages"))
     dg.materialize([wages], instance=instance)
     assert run(defs, instance=instance, job="dry_run").success
-    payroll.revise()
+    sales.revise()
     dg.materialize([wages], instance=instance)
     assert "wages has been materialized again" in failure(run(defs, ["published_table"], instance=instance))
     assert run(defs, ["raw_table"], instance=instance).success
     assert "raw_table has changed" in failure(run(defs, ["published_table"], instance=instance))
-    assert not payroll.public().exists()
+    assert not sales.public().exists()
     assert run(defs, instance=instance).success
 
 

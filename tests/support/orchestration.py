@@ -1,5 +1,6 @@
 """A copy of the example to edit and materialize, and servers that a test starts and ends."""
 
+import json
 import os
 import shutil
 import signal
@@ -12,10 +13,12 @@ from pathlib import Path
 
 import dagster as dg
 import pandas as pd
+import yaml
 
 from cellsupp_dagster import build_suppression_defs
 
 ROOT = Path(__file__).resolve().parents[2]
+FROZEN = ROOT / "tests/orchestration/frozen/v1"  # commit 1c12883 wrote its JSON files: never write them anew
 BIN = Path(sys.executable).parent
 STEPS = ("raw_table", "validated_table", "primary_cells", "suppression_pattern", "cleaned_pattern", "published_table")
 MONTHS = dg.MonthlyPartitionsDefinition(start_date="2025-01", end_date="2025-04", fmt="%Y-%m")
@@ -45,13 +48,60 @@ class Example:
         rows.to_csv(self.input, index=False)
 
     def add_to_spec(self, text):
-        self.spec.write_text(f"{self.spec.read_text()}{text}\n")
+        """Add keys, also to a section that is there."""
+        spec = yaml.safe_load(self.spec.read_text())
+        spec |= {section: spec.get(section, {}) | keys for section, keys in yaml.safe_load(text).items()}
+        self.spec.write_text(yaml.safe_dump(spec, sort_keys=False))
 
     def public(self, partition=""):
         return self.out / "public" / partition / f"{self.name}.parquet"
 
     def confidential(self, suffix, partition=""):
         return self.out / "confidential" / partition / f"{self.name}.{suffix}"
+
+    def record(self, partition=""):
+        return json.loads(self.confidential("run.json", partition).read_text())
+
+
+class Tiny(Example):
+    """Twelve cells in each of two months, one of them a single firm's."""
+
+    def __init__(self, folder):
+        self.folder, self.name, self.out = folder, "sales", folder / "releases"
+        shutil.copytree(FROZEN, folder / "data")
+        self.spec, self.input = folder / "data/sales.yaml", folder / "data/firms.csv"
+
+
+class Sensor:
+    def __init__(self, defs, instance=None, cursor=None):
+        self.defs, self.instance, self.cursor = defs, instance, cursor
+
+    def tick(self):
+        [sensor] = self.defs.sensors
+        context = dg.build_sensor_context(
+            instance_ref=self.instance and self.instance.get_ref(), cursor=self.cursor, definitions=self.defs
+        )
+        result = sensor.evaluate_tick(context)
+        self.cursor = result.cursor
+        for request in result.dynamic_partitions_requests:
+            self.instance.add_dynamic_partitions(request.partitions_def_name, request.partition_keys)
+        return [request.partition_key for request in result.run_requests]
+
+    def settle(self):
+        """The partitions launched for one change: none at first sight of it, and none twice."""
+        first, second, third = self.tick(), self.tick(), self.tick()
+        assert first == third == []
+        return second
+
+
+def search_config(example, **settings):
+    return {"ops": {f"{example.name}__suppression_pattern": {"config": settings}}}
+
+
+def event_log(instance):
+    entries = [entry for found in instance.get_runs() for entry in instance.all_logs(found.run_id)]
+    assert entries
+    return "\n".join(map(dg.serialize_value, entries))
 
 
 def run(defs, steps=None, job="release", **options):

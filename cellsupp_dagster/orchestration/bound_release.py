@@ -10,14 +10,11 @@ import pandas as pd
 
 from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.inputs.reading import conform_input, read_input
-from cellsupp_dagster.orchestration.partitions import folder_name, rows_by_partition
+from cellsupp_dagster.orchestration.partitions import PLACEHOLDER, folder_name, for_partition, rows_by_partition
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.pipeline.results import Step
 from cellsupp_dagster.spec import Spec, load_spec
-from cellsupp_dagster.storage.folders import Folder
 from cellsupp_dagster.storage.location import Location
-
-PLACEHOLDER = "{partition}"
 
 
 def identifier(name: str) -> str:
@@ -31,7 +28,8 @@ class BoundRelease:
     spec_path: Path
     settings: Sequence[str]
     root: Location
-    upstream: dg.AssetKey | None
+    upstream: dg.AssetKey | None  # hands over the rows
+    deps: Sequence[dg.AssetKey]  # write the files that the spec reads
     partitions_def: dg.PartitionsDefinition | None
     partition_column: str | None
 
@@ -46,19 +44,13 @@ class BoundRelease:
         spec = load_spec(self.spec_path, [*self.settings, *settings])
         if spec.name != self.name:
             raise SpecError(f"{self.spec_path.name} now names {spec.name}, not {self.name}. Reload the definitions.")
-        if partition is None or PLACEHOLDER not in str(spec.input.path):
-            return spec
-        path = Path(str(spec.input.path).replace(PLACEHOLDER, folder_name(partition)))
-        return spec.model_copy(update={"input": spec.input.model_copy(update={"path": path})})
+        return spec if partition is None else for_partition(spec, partition)
 
     def location(self, partition: str | None) -> Location:
         if partition is None:
             return self.root
         folder = folder_name(partition)
         return Location(self.root.public / folder, self.root.confidential / folder, partition=True)
-
-    def storage(self, step: str, partition: str | None) -> Folder:
-        return self.location(partition).confidential / f"{self.name}.steps" / step
 
     def read(self, spec: Spec, partition: str | None, frame: pd.DataFrame | None = None) -> Step[pd.DataFrame]:
         """The raw table of one partition, from the upstream asset's `frame` or else from the spec's file."""

@@ -1,0 +1,106 @@
+"""Launching a release when its input or its spec changes."""
+
+import os
+import time
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import fsspec
+
+from cellsupp_dagster.orchestration.bound_release import BoundRelease
+from cellsupp_dagster.orchestration.boundary import failing_plainly
+from cellsupp_dagster.orchestration.cursor import Cursor, Source
+from cellsupp_dagster.orchestration.partitions import for_partition, partition_keys, with_input
+from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.guard import guard
+from cellsupp_dagster.pipeline.results import digest, frame_hash
+from cellsupp_dagster.spec import Spec
+
+_WHOLE = ""  # stands for the partition key of a release that has none
+HASHING_SECONDS = 30.0  # Dagster ends a tick after 60, so the files that are left wait for the next
+
+
+def build_sensor(release: BoundRelease, job: Any) -> dg.SensorDefinition:
+    @dg.sensor(name=release.named("input_sensor"), job=job)
+    def sensor(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+        """Launches the release, or each partition of it, whose input or spec has changed and then stayed as it is."""
+        keys = partition_keys(release.partitions_def, context) if release.partitions_def else [_WHOLE]
+        with failing_plainly(), guard():
+            return _tick(release, keys, Cursor.parse(context.cursor))
+
+    return sensor
+
+
+def _tick(release: BoundRelease, keys: Sequence[str], cursor: Cursor) -> dg.SensorResult:
+    spec = release.spec()
+    specs = {_WHOLE: spec} if release.partition_column else {key: for_partition(spec, key) for key in keys}
+    stamps = _stamps(specs)
+    seen = digest(*stamps, *stamps.values())
+    if seen != cursor.seen:  # a file that is still being written must not be published
+        cursor.seen = seen
+        return dg.SensorResult(skip_reason="Waiting for the input to settle.", cursor=cursor.dump())
+    state = digest(seen, *keys)
+    if state == cursor.handled:
+        return dg.SensorResult(skip_reason="Nothing has changed.")
+
+    if stamps and release.partition_column:
+        sources, complete = _sources_in_one_file(release, spec, stamps[_WHOLE]), True
+    else:
+        touched = cursor.touched(stamps)
+        sources = _sources_in_time({key: specs[key] for key in touched}, stamps)
+        complete = len(sources) == len(touched)
+    additions = []
+    if isinstance(release.partitions_def, dg.DynamicPartitionsDefinition):
+        additions = [release.partitions_def.build_add_request(sorted(set(sources) - set(keys)))]
+    else:
+        sources = {key: sources[key] for key in keys if key in sources}
+    changed = cursor.record(sources)
+    cursor.handled = state if complete else ""
+    return dg.SensorResult(
+        run_requests=[dg.RunRequest(partition_key=key or None) for key in changed],
+        skip_reason=None if changed else "No input is new or changed.",
+        dynamic_partitions_requests=additions,
+        cursor=cursor.dump(),
+    )
+
+
+def _stamps(specs: Mapping[str, Spec]) -> dict[str, str]:
+    """For each spec whose input exists, a text that changes with the spec and whenever one of its files is written."""
+    stamp = cache(_file_stamp)  # the partitions share all files but the input
+    return {
+        key: digest(spec.model_dump_json(), *map(stamp, spec.files))
+        for key, spec in specs.items()
+        if spec.input.path and stamp(spec.input.path)
+    }
+
+
+def _file_stamp(file: str | Path) -> str:
+    """What the file system says of a file, or of the files in a folder. It is empty where there is none."""
+    if "://" in str(file):
+        store, path = fsspec.core.url_to_fs(file)
+        store.invalidate_cache()
+        return "".join(store.ukey(found) for found in ([path] if store.isfile(path) else store.find(path)))
+    files = sorted(Path(file).rglob("*")) if os.path.isdir(file) else [file]
+    # The time of the last change of status also catches a copy that keeps the time of modification.
+    statuses = map(os.stat, filter(os.path.isfile, files))
+    return "".join(f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns};" for status in statuses)
+
+
+def _sources_in_time(specs: Mapping[str, Spec], stamps: Mapping[str, str]) -> dict[str, Source]:
+    """Hash the files of as many partitions as a tick has time for."""
+    deadline, sources = time.monotonic() + HASHING_SECONDS, {}
+    for key, spec in specs.items():
+        sources[key] = Source(stamps[key], steps.source_version(spec))
+        if time.monotonic() >= deadline:
+            break
+    return sources
+
+
+def _sources_in_one_file(release: BoundRelease, spec: Spec, stamp: str) -> dict[str, Source]:
+    """A partition of one file changes only with its own rows."""
+    rows, positions = release.split(spec)
+    rest = steps.source_version(with_input(spec, None))
+    return {key: Source(stamp, digest(rest, frame_hash(rows.iloc[at]))) for key, at in positions.items()}
