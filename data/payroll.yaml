@@ -9,3 +9,5 @@ dimensions:
 rules:
   - {rule: p_percent, p: 10}
   - {rule: min_contributors, n: 3, margin: 10}
+suppression: {insiders: full}   # no firm gets inside a rival's protection level
+outputs: {republish: protect}   # a rerun cannot undo the table that went out before it
