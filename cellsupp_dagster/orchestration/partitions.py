@@ -30,10 +30,11 @@ def for_partition(spec: Spec, key: str) -> Spec:
     if not re.search(r"^\.|[/\\\0]", key):  # no key leads out of the folder
         spellings += [unicodedata.normalize("NFD", key), unicodedata.normalize("NFC", key), key]
     paths = [pattern.replace(PLACEHOLDER, spelling) for spelling in spellings]
-    return with_input(spec, Path(next(filter(os.path.exists, paths), paths[-1])))
+    found = next(filter(os.path.exists, paths), paths[-1])
+    return with_input(spec, found if "://" in found else Path(found))
 
 
-def with_input(spec: Spec, path: Path | None) -> Spec:
+def with_input(spec: Spec, path: Path | str | None) -> Spec:
     return spec.model_copy(update={"input": spec.input.model_copy(update={"path": path})})
 
 
