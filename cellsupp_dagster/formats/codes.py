@@ -9,17 +9,19 @@ import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.sheet import Sheet, tidy
+from cellsupp_dagster.formats.spelling import distinct_words
 from cellsupp_dagster.problem import Ints
 
 
 def read_codes(sheet: Sheet, name: str, total: str | None = None) -> pd.Categorical:
     """Trimmed text with sorted categories, missing where blank, and with `total` respelled as the spec has it."""
+    column = sheet.columns[name]
     try:
-        column = sheet.columns[name]
-        encoded = (column if pa.types.is_dictionary(column.type) else column.dictionary_encode()).combine_chunks()
-        words = _as_text(encoded.dictionary)
+        words, word_of_row = distinct_words(column)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError):
-        raise InputError(f"{sheet.name}: {name} is of type {column.type}, and should hold codes.") from None
+        raise InputError(
+            f"{sheet.name}: {name} is of type {column.type}, and should hold codes. Convert it to the text to publish."
+        ) from None
     words = pc.utf8_trim_whitespace(words)
     if not pc.all(pc.string_is_ascii(words), min_count=0).as_py():
         words = pa.array([word and tidy(word) for word in words.to_pylist()], words.type)
@@ -29,7 +31,7 @@ def read_codes(sheet: Sheet, name: str, total: str | None = None) -> pd.Categori
         words = _respell(words, total)
     distinct = pc.unique(words.filter(pc.not_equal(words, ""))).sort()
     renumber = np.r_[pc.index_in(words, distinct).fill_null(-1).to_numpy(), -1].astype(np.int32)
-    codes = renumber[encoded.indices.cast(pa.int32()).fill_null(-1).to_numpy()]
+    codes = renumber[word_of_row.cast(pa.int32()).fill_null(-1).to_numpy()]
     return used(pd.Categorical.from_codes(codes, pd.Index(distinct.to_pandas()), validate=False))
 
 
@@ -67,19 +69,6 @@ def _all_integers(words: pa.Array | pa.ChunkedArray) -> bool:
     return all(
         pc.all(pc.match_substring_regex(part, r"^(0|-?[1-9]\d{0,17})$")).as_py() for part in (words[:100], words)
     )
-
-
-def _as_text(words: pa.Array) -> pa.Array:
-    if pa.types.is_floating(words.type):  # whole numbers become floats wherever one is missing
-        return pa.array([_float_code(word) for word in words.cast(pa.string()).to_pylist()], pa.large_string())
-    text = words.cast(pa.large_string())
-    if pa.types.is_timestamp(words.type):
-        return pc.replace_substring_regex(text, r"( 00:00:00)?(\.0+)?$", "")
-    return text
-
-
-def _float_code(word: str | None) -> str | None:
-    return None if word in (None, "nan") else repr(float(word or 0)).removesuffix(".0")
 
 
 def _respell(words: pa.Array, total: str) -> pa.Array:

@@ -11,9 +11,10 @@ import logging
 import os
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, ParamSpec, TypeVar
+from typing import IO, Any, ParamSpec, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -22,6 +23,7 @@ from cellsupp_dagster.errors import CellsuppError, InputError
 from cellsupp_dagster.formats import limits
 
 PathOrUrl = str | Path  # text may be an fsspec URL
+BLOCK_BYTES = 1 << 22  # read at a time
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -93,22 +95,51 @@ def why_unreadable(error: Exception) -> str:
     return f"the request failed with {type(error).__name__}"
 
 
-def open_binary(location: PathOrUrl) -> IO[bytes]:
-    """A seekable file of the content, unpacked if it is gzip."""
+@contextmanager
+def read_errors(location: PathOrUrl) -> Iterator[None]:
+    """Turn whatever a file system raises into an error that names `location` safely."""
     try:
-        if "://" in str(location):
-            import fsspec
-
-            with fsspec.open(location, "rb") as remote:
-                file: IO[bytes] = io.BytesIO(remote.read(limits.MAX_BYTES + 1))
-        elif Path(location).exists() and not Path(location).is_file():
-            raise InputError(f"{location} is not a file.")
-        else:
-            file = open(location, "rb")  # noqa: SIM115
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each file system has errors of its own
         raise InputError(f"Cannot read {safe_location(location)}: {why_unreadable(error)}.") from None
+
+
+def is_url(location: PathOrUrl) -> bool:
+    return "://" in str(location)
+
+
+def open_stream(location: PathOrUrl) -> IO[bytes]:
+    """The bytes as they are stored. Call it under `read_errors`."""
+    if is_url(location):
+        system, path = file_system(str(location))
+        return system.open(path, "rb")
+    if Path(location).exists() and not Path(location).is_file():
+        raise InputError(f"{location} is not a file.")
+    return open(location, "rb")
+
+
+def file_system(url: str) -> tuple[Any, str]:
+    """fsspec's file system for a URL, and the path within it."""
+    import fsspec
+
+    system, path = fsspec.core.url_to_fs(url)
+    system.invalidate_cache()  # a process that lives on, as a sensor's does, would see an old listing
+    return system, path
+
+
+def open_binary(location: PathOrUrl) -> IO[bytes]:
+    """A seekable file of the content, unpacked if it is gzip. A remote file is fetched whole."""
+    with read_errors(location):
+        file = open_stream(location)
+        if is_url(location):
+            with file as remote:
+                file = io.BytesIO()
+                while block := remote.read(BLOCK_BYTES):
+                    file.write(block)
+                    check_unpacked(name_of(location), file.tell(), limits.MAX_BYTES)
+            file.seek(0)
     packed = file.read(2) == b"\x1f\x8b"
     file.seek(0)
     if not packed:
@@ -134,7 +165,7 @@ def _gunzip(file: IO[bytes], name: str) -> IO[bytes]:
     content = io.BytesIO()
     try:
         with gzip.open(file) as stream:
-            while block := stream.read(1 << 22):
+            while block := stream.read(BLOCK_BYTES):
                 content.write(block)
                 check_unpacked(name, content.tell(), limits.MAX_BYTES, packed=file.tell())
     except (OSError, EOFError, zlib.error):
@@ -155,7 +186,7 @@ def read_utf8(file: IO[bytes], name: str, encoding: str | None) -> bytes:
     elif not data.isascii() and not _is_utf8(data):
         data = _recode(data, name, encoding) if encoding else _western(data, name)
     if b"\0" in data:
-        raise InputError(f"{name} is damaged, or is not a text, Excel (.xlsx) or Parquet file.")
+        raise InputError(f"{name} is damaged, or is none of text, Parquet, a workbook, SAS, SPSS and Stata.")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.rstrip(b"\n\x1a")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pyarrow as pa
 
+from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.codes import read_codes
 from cellsupp_dagster.formats.numbers import holds_text, read_numbers
 from cellsupp_dagster.formats.sheet import Sheet
@@ -73,6 +74,14 @@ def read_figures(
         found[name] = marks[word_of_row], lowest[word_of_row], highest[word_of_row]
     values = read_numbers(replace(sheet, columns=bare), names, decimal, counts=counts, elsewhere=True)
     return {name: Figure(values[name], *found[name]) for name in names}
+
+
+def printed_numbers(sheet: Sheet, name: str, decimal: str | None) -> Floats | None:
+    """A column's numbers, whatever marks and % signs stand among them. None if it holds anything else."""
+    try:
+        return read_figures(sheet, [name], decimal, [name], percent=True)[name].values
+    except InputError:
+        return None
 
 
 def _range(word: str, step: float) -> tuple[float, float] | None:

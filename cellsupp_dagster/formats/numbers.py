@@ -52,10 +52,8 @@ def read_numbers(
     proven = {marks for marks in fitting.values() if len(marks) == 1}
     for name, text in texts.items():
         mark = fitting[name]
-        if len(mark) > 1 and name in counts:
-            mark = _mark_among_counts(text) or mark
         if len(mark) > 1:
-            mark = _settle(sheet, name, text, next(iter(proven)) if len(proven) == 1 else None, decimal)
+            mark = _settle(sheet, name, text, next(iter(proven)) if len(proven) == 1 else None, decimal, name in counts)
         numbers[name] = _convert(text, mark)
         if name in sheet.typed:
             numbers[name] = np.where(np.isnan(sheet.typed[name]), numbers[name], sheet.typed[name])
@@ -130,15 +128,9 @@ def _fitting_marks(sheet: Sheet, name: str, text: pa.ChunkedArray, decimal: str 
     raise sheet.error(position, f"{label(name)} has another decimal mark than in row {other}. Use one throughout.")
 
 
-def _mark_among_counts(text: pa.ChunkedArray) -> str | None:
-    """1,248 is no count if its comma marks decimals. But 1,000 may be one, or a thousand."""
-    for group, mark in (",.", ".,"):
-        if (_matches(text, f"[{group}]", missing=False) & ~_matches(text, f"[{group}]000$")).any():
-            return mark
-    return None
-
-
-def _settle(sheet: Sheet, name: str, text: pa.ChunkedArray, proven: str | None, decimal: str | None) -> str:
+def _settle(
+    sheet: Sheet, name: str, text: pa.ChunkedArray, proven: str | None, decimal: str | None, counts: bool
+) -> str:
     """The mark of a column that reads either way: whole numbers, or those like 1,234."""
     marked = _matches(text, "[.,]", missing=False)
     if not marked.any():
@@ -151,6 +143,9 @@ def _settle(sheet: Sheet, name: str, text: pa.ChunkedArray, proven: str | None, 
         return "."
     if mark := proven or decimal:
         return mark
+    # 1,248 is no count if its comma marks decimals. But 1,000 may be one, unless a bare 12 stands beside it.
+    if counts and not _matches(text, "[.,]000$").all():
+        return "." if comma else ","
     raise sheet.error(
         int(marked.argmax()),
         f"{label(name)} is ambiguous: its {'comma' if comma else 'point'} may mark decimals or thousands. "

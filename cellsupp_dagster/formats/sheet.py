@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from cellsupp_dagster.problem import Floats
 Row = tuple[int, Sequence[str]]  # its number in the file, and its fields
 
 _BATCH_FIELDS = 1 << 19
+_BETWEEN_WORDS = re.compile(r"(?<=[^\W\d_])[ _.-]{1,3}(?=[^\W_])|(?<=\d)[ _.-]{1,3}(?=[^\W\d_])")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Request:
     delimiter: str | None = None
     header_row: int | None = None
     sheet: str | None = None
+    catalog: Path | None = None  # the value labels of a SAS file
 
 
 @dataclass
@@ -65,13 +68,18 @@ def fold(name: str) -> str:
     return " ".join(tidy(name).casefold().split())
 
 
+def squeeze(name: str) -> str:
+    """Folded, and without what parts its words: Firm Id is firm_id. But x1.1 is not x11."""
+    return _BETWEEN_WORDS.sub("", fold(name))
+
+
 def score(fields: Sequence[str], request: Request) -> int:
     """How much a row looks like the header."""
+    names = {squeeze(text) for text in fields}
     if request.required:
-        return len({fold(name) for name in request.required} & {fold(text) for text in fields})
-    filled = sum(1 for text in fields if text.strip())
-    named = bool(request.optional) and {fold(name) for name in request.optional} <= {fold(text) for text in fields}
-    return filled + named * limits.MAX_COLUMNS
+        return sum(squeeze(name) in names for name in set(request.required))
+    named = bool(request.optional) and all(squeeze(name) in names for name in request.optional)
+    return sum(1 for text in fields if text.strip()) + named * limits.MAX_COLUMNS
 
 
 def find_header(rows: Sequence[Row], request: Request) -> Row:
@@ -81,20 +89,21 @@ def find_header(rows: Sequence[Row], request: Request) -> Row:
 
 
 def choose_columns(name: str, header: Sequence[str], request: Request) -> dict[str, int]:
-    """The position of each column to read. A name matches exactly if it can, else in any letter case."""
+    """The position of each column to read. A name matches exactly if it can, else folded, else squeezed."""
     if len(header) > limits.MAX_COLUMNS:
         raise InputError(f"{name} is past the limit of {limits.MAX_COLUMNS:,} columns.")
     names = [tidy(text) for text in header]
-    folded = [fold(text) for text in header]
-    asked = dict.fromkeys([*request.required, *request.optional])
-    chosen = {}
-    for wanted in asked:
-        found = [at for at, text in enumerate(names) if text == tidy(wanted)]
-        found = found or [at for at, text in enumerate(folded) if text == fold(wanted) and names[at] not in asked]
-        if len(found) > 1:
-            raise InputError(f"{name} has {len(found)} columns named {wanted!r}.")
-        if found:
-            chosen[wanted] = found[0]
+    chosen: dict[str, int] = {}
+    for spelling in (tidy, fold, squeeze):
+        unmatched = [wanted for wanted in dict.fromkeys([*request.required, *request.optional]) if wanted not in chosen]
+        free = {at: spelling(text) for at, text in enumerate(names) if unmatched and at not in chosen.values()}
+        for wanted in unmatched:
+            spelt = spelling(wanted)
+            found = [at for at, text in free.items() if text == spelt]
+            if len(found) > 1:
+                raise InputError(f"{name} has {len(found)} columns named {wanted!r}.")
+            if found:
+                chosen[wanted] = found[0]
     if missing := [wanted for wanted in request.required if wanted not in chosen]:
         raise _no_column(name, missing, names, is_header=bool(chosen))
     if request.others:

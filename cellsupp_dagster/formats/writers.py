@@ -14,9 +14,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import SpecError
+from cellsupp_dagster.formats.limits import EXCEL_ROWS, MAX_COLUMNS
 from cellsupp_dagster.problem import Floats
 
-_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1 << 20, 1 << 14, 32_767
+_EXCEL_TEXT = 32_767  # characters in a cell
 _EPOCH = datetime.datetime(1980, 1, 1)
 # A spreadsheet runs these as formulas. Plain numbers and a lone sign are harmless.
 _FORMULA = r"^'*[=+\-@\t\r]"
@@ -77,7 +78,7 @@ def write_crosstab(
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Alignment, Font
 
-    fitting = [name for name in dimensions if frame[name].nunique() + len(dimensions) - 1 <= _EXCEL_COLUMNS]
+    fitting = [name for name in dimensions if frame[name].nunique() + len(dimensions) - 1 <= MAX_COLUMNS]
     across = fitting[-1] if fitting and len(dimensions) > 1 else None
     down = [name for name in dimensions if name != across]
     row = frame.groupby(down, sort=False, observed=True).ngroup().to_numpy()
@@ -85,8 +86,8 @@ def write_crosstab(
         column, headings = np.zeros(len(frame), dtype=np.int64), [value]
     else:
         column, headings = pd.factorize(frame[across], sort=isinstance(frame[across].dtype, pd.CategoricalDtype))
-    if row.max(initial=0) + 2 > _EXCEL_ROWS:
-        raise SpecError(f"outputs.excel: the cross-tab is past Excel's limit of {_EXCEL_ROWS:,} rows. Use outputs.csv.")
+    if row.max(initial=0) + 2 > EXCEL_ROWS:
+        raise SpecError(f"outputs.excel: the cross-tab is past Excel's limit of {EXCEL_ROWS:,} rows. Use outputs.csv.")
     for name in dimensions:
         if any(ILLEGAL_CHARACTERS_RE.search(code) or len(code) > _EXCEL_TEXT for code in (name, *frame[name].unique())):
             raise SpecError(f"outputs.excel: a code of {name} has a control character or is too long for Excel.")

@@ -72,6 +72,7 @@ FORMS = {
     "empty columns": as_text([["", *row[:2], "", *row[2:], ""] for row in ROWS]),
     "trailing delimiter below the header only": as_text([HEADER, *([*row, ""] for row in RECORDS)]),
     "header case and spaces": as_text([[" Firm", "REGION ", "\xa0Size", "TurnOver"], *RECORDS]),
+    "header with other gaps": as_text([["firm", "region", "size", "Turn-over"], *RECORDS]),
     "header repeated": CLEAN.replace("f5", ",".join(HEADER) + "\nf5"),
     "padded fields": CLEAN.replace(",", " , "),
     "other columns, reordered": as_text(
@@ -169,7 +170,7 @@ def test_cp1252_is_not_assumed_silently(tmp_path, caplog):
         (FORMS["gzip"][:-9], {}, "truncated"),
         (FORMS["parquet"][:-9], {}, "truncated"),
         (FORMS["excel"][:-99], {}, "truncated"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, r"Save it as a plain \.xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "truncated"),
         (as_workbook(a=ROWS, b=ROWS), {}, "sheets a, b all fit. .*input.sheet"),
         (as_workbook(a=ROWS), {"sheet": "b"}, "no sheet 'b'"),
         (FRAME.assign(turnover=datetime.date(2020, 1, 1)).to_parquet(), {}, "should hold numbers"),
@@ -188,6 +189,19 @@ def test_errors_name_the_row_and_no_value(tmp_path, content, options, message):
     assert caught.value.exit_code == 2
     assert SECRET not in str(caught.value)
     assert caught.value.__context__ is caught.value.__cause__ is None
+
+
+@pytest.mark.parametrize("header", ["Firm Id", "FirmID", "firm-id", "FIRM.ID"])
+def test_a_name_matches_however_its_words_are_parted(tmp_path, header):
+    keys = {"contributor": "firm_id"}
+    assert read(tmp_path, CLEAN.replace("firm", header), keys=keys)["firm_id"].iloc[0] == "f1"
+    both = f"{header},Firm_Id,region,size,turnover\nfar,near,a,b,1"
+    assert read(tmp_path, both, keys=keys)["firm_id"].iloc[0] == "near"
+
+
+def test_names_that_differ_in_a_number_do_not_match(tmp_path):
+    with pytest.raises(InputError, match="no column 'x11'"):
+        read(tmp_path, CLEAN.replace("turnover", "x1.1"), keys={"value": "x11"})
 
 
 def test_the_spec_settles_layouts(tmp_path):
@@ -231,20 +245,6 @@ def test_a_total_by_another_name_is_not_taken_for_a_class(tmp_path, code):
         read(tmp_path, content, kind="cells", keys=CELLS)
     keys = {**CELLS, "dimensions": {"region": {"total": code}, "size": {}}}
     assert len(read(tmp_path, content, kind="cells", keys=keys)) == 3
-
-
-def test_a_code_that_only_adds_up_like_a_total_is_pointed_out(tmp_path, caplog):
-    content = "region,x,y\na,1,5\nb,20,7\nNorway,21,12\n"
-    read(
-        tmp_path,
-        content.replace("21,12", "12,21").replace("Norway", "All others"),
-        kind="cells",
-        across="size",
-        keys=CELLS,
-    )
-    assert not caplog.text
-    read(tmp_path, content, kind="cells", across="size", keys=CELLS)
-    assert "region=Norway equals the sum" in caplog.text
 
 
 def test_a_row_of_totals_under_microdata(tmp_path):

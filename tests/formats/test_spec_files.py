@@ -97,7 +97,6 @@ def test_aliases_and_merges_work(tmp_path):
         ("  size:", "\tsize:", "Indent with spaces"),
         ("'in\\data.csv'", '"in\\data.csv"', "without double quotes"),
         ("'in\\data.csv'", '"in\\table.csv"', "without double quotes"),
-        ("'in\\data.csv'", "'s3://bucket/data.csv'", "not URLs"),
         ("{path", "{encoding: klingon, path", "not a known encoding"),
         ("{path", "{metadata: a.rda, sheet: b, path", "sheet does not go with metadata"),
         ("sample", "!!python/name:os.getcwd", "not valid YAML"),

@@ -43,7 +43,7 @@ def test_a_librarys_error_does_not_let_the_url_out(tmp_path, monkeypatch, failur
     def fail(url, *_, **__):
         raise failure(f"Cannot open {url}")
 
-    monkeypatch.setattr(fsspec, "open", fail)
+    monkeypatch.setattr(fsspec.core, "url_to_fs", fail)
     url = f"memory://me:{SECRET}@host/old.csv?token={SECRET}"
     with pytest.raises(InputError, match=r"Cannot read memory://\*\*\*@host/old\.csv: ") as caught:
         read_published(url, spec_of(tmp_path))
