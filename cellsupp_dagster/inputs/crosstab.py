@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,9 +12,12 @@ import numpy as np
 
 from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.formats.codes import as_codes, read_codes
-from cellsupp_dagster.formats.sheet import Sheet, fold
+from cellsupp_dagster.formats.marks import printed_numbers
+from cellsupp_dagster.formats.sheet import Request, Sheet, choose_columns, fold
+from cellsupp_dagster.inputs.ratios import find_ratio, named_like_a_ratio
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.writing import flow
 
 _log = logging.getLogger(__name__)
 _LONGEST_MARK = 4  # of those that stand for a missing number, such as "n.a."
@@ -41,10 +45,13 @@ def find_spread(sheet: Sheet, spec: Spec, code_columns: Sequence[str]) -> tuple[
     sheet = _under_second_header(sheet, named, across)
     if any(fold(name) == fold(across) for name in sheet.columns):
         raise InputError(f"{sheet.name} has a column {across}, so it is no cross-tab. Remove input.across.")
+    # Those to ignore must be there: a misspelt one would be read as a code.
+    header = [name for name in sheet.columns if name not in named]
+    ignored = choose_columns(sheet.name, header, Request(optional=spec.input.ignore))
+    if unknown := [name for name in spec.input.ignore if name not in ignored]:
+        raise InputError(f"input.ignore names {unknown[0]!r}, which heads no unused column of {sheet.name}.")
     spread = []
-    for name in sheet.columns:
-        if name in named:
-            continue
+    for name in (name for at, name in enumerate(header) if at not in ignored.values()):
         words = read_codes(sheet, name).categories
         if name.startswith(" "):
             if len(words):
@@ -55,7 +62,41 @@ def find_spread(sheet: Sheet, spec: Spec, code_columns: Sequence[str]) -> tuple[
             spread.append(name)
     if not spread:
         raise InputError(f"{sheet.name} has no columns headed by codes of {across}.")
+    _refuse_names_and_ratios(sheet, spec, spread)
     return sheet, spread
+
+
+def _refuse_names_and_ratios(sheet: Sheet, spec: Spec, spread: list[str]) -> None:
+    """Read as a code, a percentage is added to the total, and is published though it gives hidden counts away."""
+    foreign = {name: "names" for name in spread if _holds_names(sheet, name)}
+    suspects = [name for name in spread if named_like_a_ratio(name) and name not in foreign]
+    if suspects:
+        numbers = {
+            name: values for name in spread if (values := printed_numbers(sheet, name, spec.input.decimal)) is not None
+        }
+        for name in suspects:
+            others = {other: values for other, values in numbers.items() if other != name}
+            if name in numbers and (ratio := find_ratio(numbers[name], others)):
+                foreign[name] = f"{ratio.numerator!r} over {ratio.denominator!r}"
+            else:
+                _log.warning(
+                    "%s: the column %r is read as a code of %s. If it holds percentages, list it under input.ignore.",
+                    *(sheet.name, name, spec.input.across),
+                )
+    if foreign:
+        found = " and ".join(f"{name!r} holds {content}" for name, content in foreign.items())
+        raise InputError(
+            f"{sheet.name}: not every column is a code of {spec.input.across}: {found}. Add to `input`:\n"
+            f"  ignore: {flow([*spec.input.ignore, *foreign])}\n"
+            "Publish names with `labels` and percentages with `derived`. Pasted back by hand, percentages give "
+            "hidden cells away."
+        )
+
+
+def _holds_names(sheet: Sheet, name: str) -> bool:
+    """School 1 is a name. USD 5 is not, nor is the mark "under 5"."""
+    words = read_codes(sheet, name).categories
+    return all(re.match(r"[^\W\d_]{4}", word) for word in words) and printed_numbers(sheet, name, None) is None
 
 
 def _under_second_header(sheet: Sheet, named: Sequence[str], across: str) -> Sheet:
