@@ -2,36 +2,51 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.errors import SpecError
+from cellsupp_dagster.pipeline.guard import guard
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.storage.location import Location
 
+log = logging.getLogger(__name__)
 
-def protect(data: pd.DataFrame, spec: str | Path | Mapping[str, Any], *, out: str | Path | None = None) -> pd.DataFrame:
+
+def protect(
+    data: pd.DataFrame, spec: str | Path | Mapping[str, Any], *, out: str | Path | None = None, draft: bool = False
+) -> pd.DataFrame:
     """Tabulate `data`, suppress what must be, verify the result, and return the public table.
 
     Args:
         data: Microdata or cells, in place of the spec's `input.path`. It is not changed.
         spec: A spec file, or its content as a mapping, which needs neither `name` nor `input`.
         out: A folder or an fsspec URL. If given, the release is also written there, as by `cellsupp run`.
+            Where the spec requires approval, that is the approved draft, which must be of these data.
+        draft: Write a draft under `out`'s confidential folder, and publish nothing.
 
     Returns:
         A text column per dimension, the value column (NaN where suppressed) and `suppressed`.
 
     Raises:
         SpecError, InputError: The spec or the data are wrong.
-        ProtectionError: The table cannot be protected, or a check failed.
+        ProtectionError: The table cannot be protected, a check failed, or approval is missing.
     """
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(f"data must be a pandas DataFrame, not a {type(data).__name__}.")
-    loaded = load_spec({"name": "table", "input": {}, **spec} if isinstance(spec, Mapping) else spec)
-    if out is None and loaded.outputs.republish == "protect":
-        raise SpecError("outputs.republish: protect needs out, the place of the earlier releases.")
-    return steps.run(loaded, None if out is None else Location.of(out), data).data.public
+    with guard():
+        loaded = load_spec({"name": "table", "input": {}, **spec} if isinstance(spec, Mapping) else spec)
+        location = None if out is None else Location.of(out)
+        from cellsupp_dagster.pipeline import steps  # here, since loading the compiled code can fail
+
+    if location is None and loaded.outputs.republish == "protect":
+        log.warning(
+            "Without out, outputs.republish: protect finds no earlier release, and this one is not kept for the next."
+        )
+    if not draft:
+        return steps.run(loaded, location, data).data.public
+    if location is None:
+        raise SpecError("draft needs out, the folder that the draft is written to.")
+    return steps.run_draft(loaded, location, data).data.public

@@ -68,5 +68,7 @@ SPEC = StoredFormat(error=SpecError)  # content: the YAML document
 RUN_RECORD = StoredFormat()
 CELLS_FILE = StoredFormat()  # content: the rows as a DataFrame under "rows", and the footer under "footer"
 STEP = StoredFormat((_step_1_to_2,))  # content: step.json, and the step's DataFrames by name under "frames"
+DRAFT = StoredFormat()  # draft.json
+APPROVAL = StoredFormat()
 JOURNAL = StoredFormat()
-CURSOR = StoredFormat()
+# The sensor's cursor is a StoredFormat too. Only Dagster reads it: see orchestration/cursor.py.

@@ -5,15 +5,14 @@ from __future__ import annotations
 import argparse
 import atexit
 import gc
-import logging
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+from cellsupp_dagster.cli.terminal import log_to_stderr, print_any_letter
 from cellsupp_dagster.errors import CellsuppError
 from cellsupp_dagster.pipeline.guard import guard
 
@@ -25,9 +24,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _tune_process()
     arguments = _parser().parse_args(_one_setting_each(sys.argv[1:] if argv is None else argv))
+    print_any_letter(document=getattr(arguments, "prints_a_document", False))
     module, function = arguments.handler.split(":")
     try:
-        with _progress(quiet=getattr(arguments, "quiet", False)), guard():
+        with log_to_stderr(quiet=getattr(arguments, "quiet", False)), guard():
             return getattr(import_module(f"{__name__}.{module}"), function)(arguments) or 0
     except CellsuppError as error:
         print(f"cellsupp: {error}", file=sys.stderr)
@@ -52,20 +52,6 @@ def _tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no step uses dense algebra
     gc.set_threshold(1_000_000)  # imports make many objects and next to no garbage
     atexit.register(gc.freeze)  # spares the interpreter's last collections
-
-
-@contextmanager
-def _progress(*, quiet: bool) -> Iterator[None]:
-    """Send the package's log to stderr."""
-    log, handler = logging.getLogger("cellsupp_dagster"), logging.StreamHandler()
-    level = log.level
-    log.setLevel(logging.WARNING if quiet else logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
 
 
 class _Version(argparse.Action):
@@ -103,10 +89,18 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(handler=handler)
         return added
 
-    run = command(commands, "run", "run:run", "protect a table and publish it", on_spec)
-    run.add_argument("--out", metavar="DIR", help="the folder or fsspec URL that gets public/ and confidential/")
-    run.add_argument("--public", metavar="DIR", help="another place for the public files")
-    run.add_argument("--confidential", metavar="DIR", help="another place for the confidential files")
+    located = argparse.ArgumentParser(add_help=False, parents=[on_spec])
+    located.add_argument("--out", metavar="DIR", help="the folder or fsspec URL that holds public/ and confidential/")
+    located.add_argument("--public", metavar="DIR", help="another folder for the public files")
+    located.add_argument("--confidential", metavar="DIR", help="another folder for the confidential files")
+
+    run = command(commands, "run", "run:run", "protect a table and publish it", located)
+    run.add_argument("--draft", action="store_true", help="publish nothing, and write a draft under confidential/")
+
+    approve = command(commands, "approve", "run:approve", "record who approves the draft's exact files", located)
+    approve.add_argument("--by", metavar="NAME", required=True, help="who approves")
+    approve.add_argument("--draft", metavar="ID", help="refuse unless the draft is still the one with this id")
+    approve.add_argument("--partition", metavar="KEY", help="the Dagster partition whose draft it is")
 
     audit = command(commands, "audit", "audit:audit", "attack any tool's published table", on_spec)
     audit.add_argument("published", metavar="PUBLISHED", help="the table, as Parquet, CSV or Excel")
@@ -124,6 +118,7 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     init = command(commands, "init", "onboarding:init", "draft a spec from a data file")
+    init.set_defaults(prints_a_document=True)
     init.add_argument("data", metavar="DATA", type=Path)
     init.add_argument("--out", metavar="SPEC", type=Path, help="write the draft there instead of printing it")
     init.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")

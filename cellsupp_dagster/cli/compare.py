@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 from cellsupp_dagster.cli.run import quality
 from cellsupp_dagster.errors import CellsuppError, SpecError
+from cellsupp_dagster.outputs.figures import quotable
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.pipeline.progress import signs_of_life
 from cellsupp_dagster.spec import load_spec
@@ -16,7 +17,6 @@ from cellsupp_dagster.spec.suppression import Method
 log = logging.getLogger(__name__)
 
 _ORDER = sorted(get_args(Method), key=lambda method: method == "exact")  # the slowest last
-_FEWEST = 3  # the objective of fewer secondaries is too close to being a cell's value
 
 
 @signs_of_life()
@@ -59,13 +59,13 @@ def _print_table(results: dict[str, dict[str, Any]]) -> None:
     best = min(figures["objective"] for figures in results.values())
     rows = [["method", "secondaries", "before cleanup", "objective", "above best", "seconds", "result"]]
     for method, figures in results.items():
-        quotable = not 0 < figures["secondaries"] < _FEWEST
+        shown = quotable(figures)
         rows.append(
             [
                 method,
                 f"{figures['secondaries']:,}",
                 *(
-                    f"{figures[key]:,.2f}" if quotable else "withheld"
+                    f"{figures[key]:,.2f}" if key in shown else "withheld"
                     for key in ("objective_before_cleanup", "objective")
                 ),
                 f"{figures['objective'] / best - 1:.1%}" if best else "",

@@ -13,8 +13,9 @@ import pyarrow.parquet as pq
 
 from cellsupp_dagster.audit import Verdict
 from cellsupp_dagster.errors import CellsuppError, ProtectionError
-from cellsupp_dagster.outputs.files import public_files, public_table
-from cellsupp_dagster.outputs.record import shares_hidden
+from cellsupp_dagster.outputs.figures import quotable, shares_hidden
+from cellsupp_dagster.outputs.layout import SUPPRESSED, public_schema
+from cellsupp_dagster.outputs.public import public_files, public_table
 from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
@@ -82,15 +83,17 @@ def protection(verdict: Verdict, primary: Mask, name: Namer) -> Check:
 
 def share_hidden(spec: Spec, table: Table, hidden: Mask) -> Check:
     shares = shares_hidden(table.value, hidden)
+    shown = quotable(shares | {"primaries": int(hidden.sum())})
     lines, passed = [], True
     for what in ("cells", "value"):
-        share, limit = shares[f"share_{what}_hidden"], getattr(spec.checks, f"max_share_{what}_hidden")
-        over = limit is not None and share > limit
+        key = f"share_{what}_hidden"
+        limit = getattr(spec.checks, f"max_{key}")
+        over = limit is not None and shares[key] > limit
         passed &= not over
-        lines.append(f"{share:.1%} of the {what} hidden")
+        lines.append(f"{shares[key]:.1%} of the {what} hidden" if key in shown else f"the share of the {what} withheld")
         if limit is not None:
-            lines[-1] += f", {'over' if over else 'within'} checks.max_share_{what}_hidden: {limit:g}"
-    return Check("share_hidden", passed, "; ".join(lines) + ".", shares)
+            lines[-1] += f", {'over' if over else 'within'} checks.max_{key}: {limit:g}"
+    return Check("share_hidden", passed, "; ".join(lines) + ".", {key: shown[key] for key in shares if key in shown})
 
 
 def public_file(spec: Spec, table: Table, hidden: Mask, primary: Mask, files: Mapping[str, bytes]) -> Check:
@@ -110,10 +113,9 @@ def public_file(spec: Spec, table: Table, hidden: Mask, primary: Mask, files: Ma
 
 def _parquet_faults(spec: Spec, table: Table, hidden: Mask, primary: Mask, data: bytes) -> list[str]:
     file = pq.ParquetFile(pa.BufferReader(data))
-    public, columns = file.read(), [*spec.dimensions, spec.value_name, "suppressed"]
-    types = [pa.string()] * len(spec.dimensions) + [pa.float64(), pa.bool_()]
-    if public.column_names != columns or public.schema.types != types:
-        return [f"does not have just the columns {', '.join(columns)}, with their types"]
+    public, schema = file.read(), public_schema(spec)
+    if (public.column_names, public.schema.types) != (schema.names, schema.types):
+        return [f"does not have just the columns {', '.join(schema.names)}, with their types"]
     if public.num_rows != table.size:
         return ["does not have a row for each non-empty cell"]
     faults = ["has metadata in its footer"] if file.metadata.metadata else []
@@ -124,6 +126,6 @@ def _parquet_faults(spec: Spec, table: Table, hidden: Mask, primary: Mask, data:
     wrong = {
         "shows a cell that must be suppressed": (hidden | primary) & ~blank,
         "does not show the value of a published cell": ~hidden & (values != table.value),
-        "flags a cell wrongly": public["suppressed"].to_numpy() != hidden,
+        "flags a cell wrongly": public[SUPPRESSED].to_numpy() != hidden,
     }
     return faults + [f"{fault}: {table.describe(int(mask.argmax()))}" for fault, mask in wrong.items() if mask.any()]

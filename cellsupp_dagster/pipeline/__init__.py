@@ -1,1 +1,1 @@
-"""How steps run: the six steps, their fingerprints and store, and progress."""
+"""How a release is made: the six steps, their checks, fingerprints and store, drafts, and progress."""

@@ -55,6 +55,11 @@ def _without_values(error: Exception, folder: Folder | None, name: str) -> Cells
         return error
     if isinstance(error, OSError) and error.strerror:
         return CellsuppError(f"{error.strerror}: {error.filename}" if error.filename else f"{error.strerror}.")
+    if isinstance(error, RuntimeError) and str(error).startswith("cannot cache function"):  # numba's words
+        return CellsuppError(
+            "numba finds no folder in which it may keep the compiled search: neither the installed package nor the "
+            "home folder is writable. Set NUMBA_CACHE_DIR to a folder that is."
+        )
     if isinstance(error, MemoryError):
         return CellsuppError("Out of memory. Use a larger machine, fewer dimensions, or linked tables.")
 

@@ -14,7 +14,9 @@ import scipy.sparse as sp
 from cellsupp_dagster.audit import verify
 from cellsupp_dagster.errors import ProtectionError
 from cellsupp_dagster.inputs.reading import read_input
-from cellsupp_dagster.pipeline.results import Step, require_current
+from cellsupp_dagster.inputs.sources import UNREADABLE, source_hash
+from cellsupp_dagster.pipeline.fingerprints import require_current
+from cellsupp_dagster.pipeline.results import Step
 from cellsupp_dagster.problem import Pattern, Problem
 from cellsupp_dagster.sensitivity import Primaries, find_primaries
 from cellsupp_dagster.spec import Spec
@@ -25,7 +27,7 @@ from cellsupp_dagster.table import Table, validate_table
 def renewed_table(spec: Spec, table: Step[Table]) -> Step[Table]:
     if not table.outdated:
         return table
-    if table.origin.from_file:
+    if table.origin.from_file and source_hash(spec.input) != UNREADABLE:
         require_current(spec, table, input_too=True)
         rows = read_input(spec)
     else:

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from cellsupp_dagster.pipeline.results import Step, digest
+from cellsupp_dagster.pipeline.fingerprints import digest
+from cellsupp_dagster.pipeline.results import Step
 from cellsupp_dagster.urls import without_passwords
 
 log = logging.getLogger(__name__)

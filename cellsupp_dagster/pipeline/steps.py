@@ -1,49 +1,74 @@
-"""The six steps from input to release, and their checks, as plain functions."""
+"""The six steps from input to release, as plain functions. `draft` takes the place of the last."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from cellsupp_dagster.attacker import build_problem, cell_namer
-from cellsupp_dagster.audit import Verdict, verify
-from cellsupp_dagster.errors import InputError, ProtectionError
-from cellsupp_dagster.formats import write_csv
+from cellsupp_dagster.attacker import build_problem
+from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.inputs.reading import conform_input, read_input
+from cellsupp_dagster.inputs.sources import source_hash, source_stamp
 from cellsupp_dagster.outputs import checks
-from cellsupp_dagster.outputs.checks import Check
-from cellsupp_dagster.outputs.files import Outcome, Published, cells_file, public_files, public_table
-from cellsupp_dagster.outputs.record import pattern_figures, run_record
-from cellsupp_dagster.outputs.report import report
-from cellsupp_dagster.pipeline.guard import guard
-from cellsupp_dagster.pipeline.outdated import proven_anew, renewed, renewed_table
-from cellsupp_dagster.pipeline.progress import signs_of_life
-from cellsupp_dagster.pipeline.recording import recording
-from cellsupp_dagster.pipeline.results import (
+from cellsupp_dagster.outputs.figures import pattern_figures
+from cellsupp_dagster.outputs.public import public_table
+from cellsupp_dagster.pipeline import drafts
+from cellsupp_dagster.pipeline.assembly import REPORT, assemble, public_frame, safe_public_files
+from cellsupp_dagster.pipeline.candidate import (
+    Candidate,
+    check_additivity,
+    check_protection,
+    check_public_file,
+    check_share_hidden,
+)
+from cellsupp_dagster.pipeline.drafts import REDRAFT, Draft, NotApproved
+from cellsupp_dagster.pipeline.earlier import protects_earlier, with_earlier
+from cellsupp_dagster.pipeline.fingerprints import (
     MACHINE_SETTINGS,
     SEARCH_SETTINGS,
-    ChosenPattern,
     Origin,
-    Step,
     digest,
-    file_hash,
     frame_hash,
     require_current,
+    source_version,
     spec_hash,
 )
-from cellsupp_dagster.problem import Unprotectable
+from cellsupp_dagster.pipeline.guard import guard
+from cellsupp_dagster.pipeline.outdated import renewed, renewed_table
+from cellsupp_dagster.pipeline.progress import signs_of_life
+from cellsupp_dagster.pipeline.recording import recording
+from cellsupp_dagster.pipeline.results import ChosenPattern, Published, Step
+from cellsupp_dagster.pipeline.unprotectable import explaining_failure
 from cellsupp_dagster.sensitivity import Primaries, find_primaries
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.knowledge import Previous
-from cellsupp_dagster.storage.location import EXTRAS, Files, Location
+from cellsupp_dagster.storage.location import Location
 from cellsupp_dagster.suppression import clean, suppress
 from cellsupp_dagster.table import Table, validate_table
-from cellsupp_dagster.versions import RUN_RECORD
+
+# What the command, the Python function and the Dagster assets call.
+__all__ = [
+    "check_additivity",
+    "check_protection",
+    "check_public_file",
+    "check_share_hidden",
+    "cleaned_pattern",
+    "draft",
+    "guarded",
+    "is_approved",
+    "primary_cells",
+    "publish_approved",
+    "published_table",
+    "raw_table",
+    "run",
+    "run_draft",
+    "source_version",
+    "suppression_pattern",
+    "validated_table",
+    "with_earlier",
+]
 
 _CLEANUP_SETTINGS = {"cleanup", *MACHINE_SETTINGS}  # what the cleanup takes from the spec as it stands now
 
@@ -52,11 +77,11 @@ def raw_table(spec: Spec, frame: pd.DataFrame | None = None) -> Step[pd.DataFram
     """Read the spec's input, or take `frame` in its place."""
     with recording("raw_table") as step:
         if frame is None:
-            before = _last_change(spec.input.path)
+            before = source_stamp(spec.input)
             rows = read_input(spec)
-            content = file_hash(spec.input.path or "")
-            if _last_change(spec.input.path) != before:
-                raise InputError(f"{spec.input.path} changed while it was being read. Run again.")
+            content = source_hash(spec.input)
+            if source_stamp(spec.input) != before:
+                raise InputError(f"{spec.input.name} changed while it was being read. Run again.")
         else:
             rows = conform_input(frame, spec)
             content = frame_hash(rows)
@@ -88,13 +113,15 @@ def suppression_pattern(
     """Choose the secondaries. Where the spec asks for it, the releases already made at `location` stay protected."""
     with recording("suppression_pattern", table, primaries) as step:
         require_current(spec, table, primaries)
+        if location:
+            location.check_usable()
         table, primaries = renewed(spec, table, primaries)
-        earlier = location.releases(spec.name) if location and _protects_earlier(spec, location) else {}
+        earlier = location.releases(spec.name) if location and protects_earlier(spec, location) else {}
         problem = build_problem(table.data, primaries.data, with_earlier(spec, earlier))
-        with _explaining_failure(with_earlier(spec, earlier), table, primaries):
+        with explaining_failure(with_earlier(spec, earlier), table.data, primaries.data):
             pattern = suppress(problem, spec.suppression)
         figures = pattern_figures(problem, primaries.data.primary, pattern, spec.suppression)
-        figures["objective_before_cleanup"] = figures["objective"]
+        figures |= {f"{key}_before_cleanup": figures[key] for key in ("objective", "secondaries")}
         chosen = ChosenPattern(pattern, spec.suppression, earlier, problem)
         content = (pattern.hidden, spec.suppression.model_dump_json(include=SEARCH_SETTINGS), *earlier)
         return step.result(primaries, chosen, figures, "secondaries", content)
@@ -103,106 +130,95 @@ def suppression_pattern(
 def cleaned_pattern(
     spec: Spec, table: Step[Table], primaries: Step[Primaries], chosen: Step[ChosenPattern]
 ) -> Step[ChosenPattern]:
-    """Publish again each secondary that no primary needs. The method and solver are those that chose the pattern."""
+    """Improve the pattern, and publish again each secondary that no primary needs, by the method that chose it."""
     with recording("cleaned_pattern", table, primaries, chosen) as step:
-        table, primaries, first = _with_problem(spec, table, primaries, chosen)
-        assert first.problem is not None
-        now = spec.suppression
-        settings = first.settings.model_copy(update={key: value for key, value in now if key in _CLEANUP_SETTINGS})
-        with _explaining_failure(with_earlier(spec, first.earlier), table, primaries):
-            pattern = clean(first.problem, first.pattern, settings)
-        figures = chosen.figures | pattern_figures(first.problem, primaries.data.primary, pattern, settings)
-        cleaned = replace(first, pattern=pattern, settings=settings)
+        first = Candidate.of(spec, table, primaries, chosen)
+        changes = {key: setting for key, setting in spec.suppression if key in _CLEANUP_SETTINGS}
+        settings = first.chosen.settings.model_copy(update=changes)
+        with explaining_failure(with_earlier(spec, first.chosen.earlier), first.table, first.primaries):
+            pattern = clean(first.problem, first.chosen.pattern, settings)
+        cleaned = ChosenPattern(pattern, settings, first.chosen.earlier, first.problem)
+        figures = chosen.figures | replace(first, chosen=cleaned).figures()
         return step.result(chosen, cleaned, figures, "secondaries", (pattern.hidden,))
 
 
 def published_table(
     spec: Spec, table: Step[Table], primaries: Step[Primaries], cleaned: Step[ChosenPattern], location: Location | None
 ) -> Step[Published]:
-    """Verify the witnesses and run every check, whatever ran before, and only then write the release to `location`."""
+    """Verify the witnesses and run every check, whatever ran before, and only then write the release to `location`.
+
+    Where the spec requires approval, what is written is the approved draft, which must be of this pattern.
+    """
     with recording("published_table", table, primaries, cleaned) as step:
         require_current(spec, table, primaries, cleaned, input_too=True)
-        table, primaries, solution = _with_problem(spec, table, primaries, cleaned)
-        problem, marks, cells = solution.problem, primaries.data, table.data.size
-        assert problem is not None
-        hidden = solution.pattern.hidden[:cells]
+        candidate = Candidate.of(spec, table, primaries, cleaned)
+        if location is None:
+            public = public_frame(safe_public_files(candidate)["parquet"])
+            checks.share_hidden(spec, candidate.table, candidate.hidden).require()
+            figures, published = cleaned.figures | candidate.figures(), Published(public, {}, {})
+        elif spec.outputs.approval == "required":
+            candidate.protection().require()
+            approved = _approved_draft_of(spec, table, cleaned, location)
+            figures = approved.release.figures
+            published = approved.release.publish(location, approved.approval, exclusive=True)
+        else:
+            release = assemble(candidate, cleaned, location, step)
+            if not release.share_hidden.passed:
+                _require_share_hidden(spec, drafts.save(spec, release, location))
+            figures, approval = release.figures, drafts.approval_of(spec, release, location)
+            published = release.publish(location, approval, exclusive=protects_earlier(spec, location))
+        return step.result(cleaned, published, figures, "cells", (spec.outputs.model_dump_json(),))
 
-        check_additivity(table).require(InputError)
-        verdict, protection = _verify(spec, table, primaries, solution)
-        protection.require()
-        check_share_hidden(spec, table, primaries, cleaned).require()
-        public = public_table(spec, table.data, hidden)
-        files = public_files(spec, table.data, public)
-        checks.public_file(spec, table.data, hidden, marks.primary, {"parquet": files["parquet"]}).require()
 
-        figures = cleaned.figures | pattern_figures(problem, marks.primary, solution.pattern, solution.settings)
-        record: dict[str, Any] = {}
-        places: dict[str, str] = {}
-        if location:
-            reach = verdict.reach_below[:cells], verdict.reach_above[:cells]
-            outcome = Outcome(table.data, marks, hidden, problem.forced[:cells], *reach)
-            private = {"cells.parquet": cells_file(spec, outcome)}
-            if len(table.data.adjusted):
-                private["additivity.csv"] = write_csv(table.data.adjusted)
-            history = {
-                "warnings": list(step.warnings),
-                "seconds": step.seconds,
-                "input_hash": cleaned.origin.input,
-                "earlier_releases": list(solution.earlier),
-            }
-            as_run = spec.model_copy(update={"suppression": solution.settings})
-            record = run_record(as_run, figures | history, files | private)
-            private |= {"run.json": RUN_RECORD.dump(record), "report.html": report(spec, outcome, record)}
-            location.publish(
-                spec.name,
-                Files(files, private, digest(table.data.value, marks.lower, marks.upper)),
-                protected=solution.earlier if _protects_earlier(spec, location) else None,
-            )
-            for folder, suffixes in ((location.public, files), (location.confidential, private)):
-                places |= {f"{spec.name}.{suffix}": folder.label(f"{spec.name}.{suffix}") for suffix in suffixes}
-        release = Published(public.to_pandas(), record, places)
-        return step.result(cleaned, release, figures, "cells", (spec.outputs.model_dump_json(),))
+def draft(
+    spec: Spec, table: Step[Table], primaries: Step[Primaries], cleaned: Step[ChosenPattern], location: Location
+) -> Step[Draft]:
+    """Everything but publication. A draft that hides too much is written too: see its `release.share_hidden`."""
+    with recording("draft", table, primaries, cleaned) as step:
+        require_current(spec, table, primaries, cleaned, input_too=True)
+        release = assemble(Candidate.of(spec, table, primaries, cleaned), cleaned, location, step)
+        saved = drafts.save(spec, release, location)
+        return step.result(cleaned, saved, release.figures, "cells", (saved.id,))
+
+
+def is_approved(spec: Spec, table: Step[Table], cleaned: Step[ChosenPattern], location: Location) -> bool:
+    """Whether an approved draft of this pattern waits at `location`."""
+    try:
+        _approved_draft_of(spec, table, cleaned, location)
+    except NotApproved:
+        return False
+    return True
+
+
+def publish_approved(spec: Spec, location: Location, raw: Step[pd.DataFrame] | None = None) -> Step[Published]:
+    """Publish the approved draft as it is, with no search. It must be of the rows of `raw`, if that is given."""
+    with recording("published_table") as step:
+        approved = drafts.approved(spec, location)
+        release = approved.release
+        if raw is not None and not _same_rows(spec, raw, release.origin):
+            raise NotApproved(f"The draft of {spec.name} is out of date: the input has changed. {REDRAFT}")
+        published = release.publish(location, approved.approval, exclusive=True)
+        drafted = Step(None, release.origin, approved.id, {}, {})
+        result = step.result(drafted, published, release.figures, "cells")
+    seconds, warnings = published.record["seconds"] | result.seconds, (*published.record["warnings"], *result.warnings)
+    return replace(result, seconds=seconds, warnings=warnings)
 
 
 def run(spec: Spec, location: Location | None, frame: pd.DataFrame | None = None) -> Step[Published]:
-    """All six steps. Without a location nothing is written."""
+    """All six steps, or the publication of the approved draft. Without a location nothing is written."""
     with guarded(spec, location):
-        table = validated_table(spec, raw_table(spec, frame))
-        primaries = primary_cells(spec, table)
-        cleaned = cleaned_pattern(spec, table, primaries, suppression_pattern(spec, table, primaries, location))
-        return published_table(spec, table, primaries, cleaned, location)
+        if location and spec.outputs.approval == "required":
+            drafts.approved(spec, location)  # its refusal says more than one about the input could
+            return publish_approved(spec, location, raw_table(spec, frame))
+        return published_table(spec, *_first_steps(spec, location, frame), location)
 
 
-def check_additivity(table: Step[Table]) -> Check:
-    return checks.additivity(table.data)
-
-
-def check_protection(spec: Spec, table: Step[Table], primaries: Step[Primaries], pattern: Step[ChosenPattern]) -> Check:
-    return _verify(spec, *_with_problem(spec, table, primaries, pattern))[1]
-
-
-def check_share_hidden(
-    spec: Spec, table: Step[Table], primaries: Step[Primaries], pattern: Step[ChosenPattern]
-) -> Check:
-    require_current(spec, table, primaries, pattern)
-    return checks.share_hidden(spec, table.data, pattern.data.pattern.hidden[: table.data.size])
-
-
-def check_public_file(spec: Spec, table: Step[Table], pattern: Step[ChosenPattern], location: Location) -> Check:
-    """Read the release back from `location`."""
-    require_current(spec, table, pattern)
-    table = renewed_table(spec, table)
-    names = {suffix: f"{spec.name}.{suffix}" for suffix in ("parquet", *EXTRAS)}
-    with location.confidential.lock():
-        files = {suffix: location.public.read(name) for suffix, name in names.items() if location.public.exists(name)}
-    hidden = pattern.data.pattern.hidden[: table.data.size]
-    return checks.public_file(spec, table.data, hidden, find_primaries(table.data, spec).primary, files)
-
-
-def source_version(spec: Spec) -> str:
-    """A hash of the whole spec and of the content of every file that it names."""
-    rest = spec.model_dump_json(include={"suppression", "outputs", "checks"}, exclude={"suppression": MACHINE_SETTINGS})
-    return digest(spec_hash(spec), rest, file_hash(spec.input.path or ""))
+def run_draft(spec: Spec, location: Location, frame: pd.DataFrame | None = None) -> Step[Draft]:
+    """The first five steps and `draft`. If too much is hidden, that is raised once the draft is written."""
+    with guarded(spec, location):
+        drafted = draft(spec, *_first_steps(spec, location, frame), location)
+        _require_share_hidden(spec, drafted.data)
+        return drafted
 
 
 @contextmanager
@@ -212,69 +228,30 @@ def guarded(spec: Spec, location: Location | None) -> Iterator[None]:
         yield
 
 
-def with_earlier(spec: Spec, earlier: Mapping[str, Mapping[str, str]]) -> Spec:
-    """The spec, with a location's releases among its `previous` ones."""
-    return spec.model_copy(
-        update={"previous": [*spec.previous, *(Previous.model_validate(files) for files in earlier.values())]}
-    )
+def _first_steps(
+    spec: Spec, location: Location | None, frame: pd.DataFrame | None
+) -> tuple[Step[Table], Step[Primaries], Step[ChosenPattern]]:
+    table = validated_table(spec, raw_table(spec, frame))
+    primaries = primary_cells(spec, table)
+    chosen = suppression_pattern(spec, table, primaries, location)
+    return table, primaries, cleaned_pattern(spec, table, primaries, chosen)
 
 
-@contextmanager
-def _explaining_failure(spec: Spec, table: Step[Table], primaries: Step[Primaries]) -> Iterator[None]:
-    """Turn the search's `Unprotectable` into an error that names the primary and the cells in its way."""
-    try:
-        yield
-    except Unprotectable as failure:
-        name, marks = cell_namer(table.data, spec), primaries.data
-        blockers = [name(cell) for cell in failure.blockers.tolist()]
-        subject = name(failure.cell)
-        if failure.cell < table.data.size and not marks.primary[failure.cell]:
-            subject += ", which an earlier release hid,"
-        lines = [f"{subject} cannot be protected{' against a sole contributor' * failure.against_insider}."]
-        if blockers:
-            lines[0] += " These cells are in the way, since they must be published or are public already:"
-            lines.append(checks.listing(blockers, len(blockers)))
-        else:
-            lines[0] += " Even with every cell suppressed, the attacker knows enough."
-        if spec.previous:
-            lines.append(
-                "What the earlier releases showed cannot be taken back. Give `cells` for each, if you have not."
-            )
-        if marks.must_publish.any():
-            lines.append("Allow a must-publish cell to be suppressed, or lower the protection levels.")
-        elif not spec.previous:
-            lines.append("Lower the protection levels, widen any bounds, or merge the cell with another.")
-        details = {"blockers.csv": pd.DataFrame({"cell": blockers})} if len(blockers) > checks.LISTED else None
-        raise ProtectionError("\n".join(lines), details=details) from None
+def _approved_draft_of(spec: Spec, table: Step[Table], cleaned: Step[ChosenPattern], location: Location) -> Draft:
+    approved = drafts.approved(spec, location)
+    public = public_table(spec, table.data, cleaned.data.pattern.hidden[: table.data.size])
+    if approved.release.origin != cleaned.origin or not approved.public.equals(public.to_pandas()):
+        raise NotApproved(f"The approved draft of {spec.name} is of another input or pattern. {REDRAFT}")
+    return approved
 
 
-def _protects_earlier(spec: Spec, location: Location) -> bool:
-    return spec.outputs.republish == "protect" or (spec.outputs.republish == "auto" and location.partition)
+def _require_share_hidden(spec: Spec, drafted: Draft) -> None:
+    check, report = drafted.release.share_hidden, drafted.addresses[f"{spec.name}.{REPORT}"]
+    replace(check, message=f"{check.message}\nThe draft's report shows where the loss lies: {report}").require()
 
 
-def _with_problem(
-    spec: Spec, table: Step[Table], primaries: Step[Primaries], chosen: Step[ChosenPattern]
-) -> tuple[Step[Table], Step[Primaries], ChosenPattern]:
-    require_current(spec, table, primaries, chosen)
-    table, primaries = renewed(spec, table, primaries)
-    problem = chosen.data.problem or build_problem(table.data, primaries.data, with_earlier(spec, chosen.data.earlier))
-    pattern = chosen.data.pattern
-    if chosen.outdated:
-        pattern = proven_anew(spec, problem, pattern, table.data.size)
-    return table, primaries, replace(chosen.data, pattern=pattern, problem=problem)
-
-
-def _verify(
-    spec: Spec, table: Step[Table], primaries: Step[Primaries], solution: ChosenPattern
-) -> tuple[Verdict, Check]:
-    assert solution.problem is not None
-    verdict = verify(solution.problem, solution.pattern.hidden, solution.pattern.witnesses)
-    name = cell_namer(table.data, with_earlier(spec, solution.earlier))
-    return verdict, checks.protection(verdict, primaries.data.primary, name)
-
-
-def _last_change(path: Path | None) -> tuple[int, ...] | None:
-    if path is None or not path.is_file():
-        return None
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
+def _same_rows(spec: Spec, raw: Step[pd.DataFrame], drafted: Origin) -> bool:
+    """A file is known by its bytes and a frame by its rows, so a frame and a file are compared as rows."""
+    if raw.origin.from_file == drafted.from_file:
+        return raw.origin.input == drafted.input
+    return frame_hash(raw.data) == (frame_hash(read_input(spec)) if drafted.from_file else drafted.input)

@@ -13,8 +13,8 @@ import pyarrow as pa
 import scipy.sparse as sp
 
 from cellsupp_dagster.errors import ProtectionError
-from cellsupp_dagster.outputs.files import Published
-from cellsupp_dagster.pipeline.results import ChosenPattern, Origin, Step
+from cellsupp_dagster.pipeline.fingerprints import Origin
+from cellsupp_dagster.pipeline.results import ChosenPattern, Published, Step
 from cellsupp_dagster.problem import Pattern
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec.suppression import Suppression
@@ -28,9 +28,9 @@ MANIFEST = "step.json"
 _CLAIMS = ("lower_bound", "optimal", "minimal", "time_limited")
 
 
-def save(step: Step[Any], place: str | Path | Folder) -> None:
-    """Replace what is stored at `place`. A run that dies here leaves something that `load` refuses."""
-    folder = _folder(place)
+def save(step: Step[Any], address: str | Path | Folder) -> None:
+    """Replace what is stored at `address`. A run that dies here leaves something that `load` refuses."""
+    folder = _folder(address)
     kind, frames, facts = _take_apart(step.data)
     files = {f"{name}.parquet": frame.to_parquet() for name, frame in frames.items()}
     manifest = {
@@ -51,8 +51,8 @@ def save(step: Step[Any], place: str | Path | Folder) -> None:
         folder.write(MANIFEST, STEP.dump(manifest))
 
 
-def load(place: str | Path | Folder) -> Step[Any]:
-    folder = _folder(place)
+def load(address: str | Path | Folder) -> Step[Any]:
+    folder = _folder(address)
     if not folder.exists(MANIFEST):
         raise ProtectionError(f"{folder.label(MANIFEST)} is missing. Run that step first.")
     frames = {}
@@ -76,8 +76,8 @@ def load(place: str | Path | Folder) -> Step[Any]:
     )
 
 
-def _folder(place: str | Path | Folder) -> Folder:
-    return place if isinstance(place, Folder) else Folder.at(place, private=True)
+def _folder(address: str | Path | Folder) -> Folder:
+    return address if isinstance(address, Folder) else Folder.at(address, private=True)
 
 
 def _take_apart(data: object) -> tuple[str, Frames, dict[str, Any]]:

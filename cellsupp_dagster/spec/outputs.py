@@ -16,6 +16,8 @@ class Outputs(Section):
 
     csv: bool = False
     """Also publish NAME.csv."""
+    csv_bom: bool = False
+    """Begin the CSV file with a byte-order mark, by which Excel on Windows knows that it is UTF-8."""
     excel: bool = False
     """Also publish NAME.xlsx, a cross-tab."""
     mark: str = "x"
@@ -27,6 +29,8 @@ class Outputs(Section):
 
     `auto` is `protect` for a Dagster partition and `replace` elsewhere.
     """
+    approval: Literal["none", "required"] = "none"
+    """With `required`, only a draft that someone has approved can be published."""
 
     @field_validator("mark")
     @classmethod
@@ -36,7 +40,9 @@ class Outputs(Section):
         return mark
 
     @model_validator(mode="after")
-    def _mark_needs_excel(self) -> Self:
+    def _options_have_their_file(self) -> Self:
+        if self.csv_bom and not self.csv:
+            raise ValueError("csv_bom goes with csv: true only")
         if self.mark != type(self).model_fields["mark"].default and not self.excel:
             raise ValueError("mark goes with excel: true only")
         return self

@@ -1,1 +1,1 @@
-"""Where releases are kept: folders, locks, atomic publishing, and the versions of stored formats."""
+"""Where releases are kept: folders, locks, and publishing that is all or nothing."""

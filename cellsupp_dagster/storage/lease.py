@@ -9,10 +9,8 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from cellsupp_dagster.storage.folders import Folder
+from cellsupp_dagster.storage.folders import WAITING, Folder
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +19,10 @@ EXPIRY = 60.0  # seconds after which a claim that has not been renewed is taken 
 
 @contextmanager
 def lease(claims: Folder) -> Iterator[None]:
-    """Write a claim, and go ahead if it is the only one. Otherwise withdraw it, wait, and try again."""
+    """Write a claim, and go ahead if it is the only one. Otherwise withdraw it, wait, and try again.
+
+    A claim that has to go and cannot be deleted is an error, since waiting for it would never end.
+    """
     mine = uuid.uuid4().hex
     first_seen: dict[tuple[str, bytes], float] = {}  # on this machine's clock: the holder's may differ
     while True:
@@ -31,7 +32,7 @@ def lease(claims: Folder) -> Iterator[None]:
             break
         claims.remove(mine)
         if not first_seen:
-            log.info("Waiting for another run to finish publishing")
+            log.info(WAITING, claims.label())
         for rival in rivals:
             with suppress(FileNotFoundError):
                 now = time.monotonic()
@@ -53,4 +54,7 @@ def lease(claims: Folder) -> Iterator[None]:
     finally:
         done.set()
         renewer.join()
-        claims.remove(mine)
+        try:
+            claims.remove(mine)
+        except OSError as error:  # what was done under the lock stands
+            log.warning("The lock stays behind. %s: %s", error.strerror, error.filename)

@@ -44,11 +44,12 @@ def test_settings_may_come_before_the_spec(cellsupp, tmp_path):
     assert sorted(os.listdir("out/public")) == ["other.csv", "other.parquet", "other.xlsx"]
 
 
-@pytest.mark.parametrize("place", [[], ["--out", "firms.csv"], ["--public", "firms.csv", "--confidential", "vault"]])
-def test_an_unusable_output_folder_exits_2(cellsupp, tmp_path, place):
-    status, _, err = cellsupp("run", write_spec(tmp_path), *place, "--quiet")
+@pytest.mark.parametrize("folders", [[], ["--out", "firms.csv"], ["--public", "firms.csv", "--confidential", "vault"]])
+def test_an_unusable_output_folder_exits_2(cellsupp, tmp_path, folders):
+    status, _, err = cellsupp("run", write_spec(tmp_path), *folders)
+    assert "suppression_pattern" not in err
     assert status == 2
-    assert ("firms.csv" if place else "give an output folder") in err
+    assert ("firms.csv" if folders else "give an output folder") in err
 
 
 def test_no_value_reaches_the_terminal_or_a_public_file(cellsupp, tmp_path):
@@ -149,11 +150,11 @@ def test_a_full_disk_is_reported_and_a_rerun_recovers(cellsupp, tmp_path, monkey
 KILLED = """
 import os, signal, sys
 from cellsupp_dagster import cli
-from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline import assembly, steps
 from tests.support import faults
 
 def run(name):
-    setattr(steps, name, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    setattr(assembly if name == "report" else steps, name, lambda *_: os.kill(os.getpid(), signal.SIGKILL))
     cli.main(["run", sys.argv[1], "--out", sys.argv[2], "--quiet"])
 
 for name in sys.argv[3:]:
@@ -210,3 +211,15 @@ def test_a_problem_goes_through_the_jj_commands(cellsupp, tmp_path):
     assert cellsupp("jj", "audit", "bare.jj").status == 1
     assert cellsupp("jj", "solve", "bare.jj", "solved.jj", "--set", "suppression.method=h2").status == 0
     assert cellsupp("jj", "audit", "solved.jj").status == 0
+
+
+def test_a_cache_that_numba_cannot_write_exits_2(tmp_path):
+    (tmp_path / "file").touch()
+    only_there = {
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+        "NUMBA_CACHE_DIR": f"{tmp_path}/file/cache",
+    }
+    command = [sys.executable, "-m", "cellsupp_dagster", "run", write_spec(tmp_path), "--out", tmp_path / "out"]
+    done = subprocess.run(command, env=os.environ | only_there, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "Set NUMBA_CACHE_DIR" in done.stderr

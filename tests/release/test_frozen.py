@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from cellsupp_dagster import InputError, versions
@@ -54,3 +55,28 @@ def test_a_step_of_an_unknown_version_is_refused(sample):
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
     with pytest.raises(InputError, match="format version 99"):
         store.load(manifest.parent)
+
+
+def stored_steps(name, tmp_path):
+    """The spec, and what publishing takes. `counts` and `linked_nested` came from a frame, the others from the file."""
+    folder = shutil.copytree(FROZEN / "v1-dagster" / name, tmp_path / name)
+    names = ("validated_table", "primary_cells", "suppression_pattern", "cleaned_pattern")
+    return load_spec(folder / "spec.yaml"), *(store.load(folder / "steps" / step) for step in names)
+
+
+def test_stored_steps_are_still_published(sample):
+    spec, location = load_spec(sample / "sales.yaml"), Location.of(sample / "new")
+    results = [store.load(sample / "steps" / name) for name in ("table", "primaries", "pattern")]
+    steps.published_table(spec, *results, location)
+    pd.testing.assert_frame_equal(*(pd.read_parquet(sample / out / "public/sales.parquet") for out in ("new", "done")))
+
+
+@pytest.mark.parametrize("name", ["counts", "linked"])
+def test_a_stored_pattern_that_is_still_safe_is_published(name, tmp_path):
+    spec, table, primaries, chosen, cleaned = stored_steps(name, tmp_path)
+    location = Location.of(tmp_path / "out")
+    assert steps.check_protection(spec, table, primaries, cleaned).passed
+    public = steps.published_table(spec, table, primaries, cleaned, location).data.public
+    assert public["suppressed"].tolist() == cleaned.data.pattern.hidden.tolist()
+    assert steps.check_public_file(spec, table, cleaned, location).passed
+    assert steps.check_protection(spec, table, primaries, steps.cleaned_pattern(spec, table, primaries, chosen)).passed

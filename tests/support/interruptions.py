@@ -5,18 +5,18 @@ import signal
 from pathlib import Path
 
 from cellsupp_dagster import build_suppression_defs
-from cellsupp_dagster.storage.folders import LocalFolder
+from cellsupp_dagster.storage.local import LocalFolder
 from cellsupp_dagster.storage.location import Location
 from tests.support.orchestration import MONTHS, run
 
 
-def die_while_writing(spec, out, place):
-    """Run the release, and die without warning once the first file is staged in a folder that ends with `place`."""
+def die_while_writing(spec, out, ending):
+    """Run the release, and die without warning once the first file is staged in a folder that ends with `ending`."""
     stage = LocalFolder.stage
 
     def fatal(folder, name, data):
         commit = stage(folder, name, data)
-        if folder.path.match(place):
+        if folder.path.match(ending):
             commit()
             os.kill(os.getpid(), signal.SIGKILL)
         return commit

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pytest
 import yaml
 
 from cellsupp_dagster.pipeline import steps
-from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec import Spec, load_spec
 from cellsupp_dagster.storage.location import Location
 
 PLANTED = 7_654_321  # the value of the one firm in (activity=A, size=large), the only primary
@@ -60,3 +61,16 @@ def first_steps(spec: Spec, location: Location | None = None) -> tuple[Any, Any,
 
 def hidden_cells(public: pd.DataFrame) -> set[tuple[str, str]]:
     return set(public[public["suppressed"]].set_index(["activity", "size"]).index)
+
+
+EVERYTHING = {"csv": True, "excel": True, "mark": "..", "status_codes": ["sdmx", "tau_argus"]}
+
+
+@pytest.fixture
+def location(tmp_path):
+    return Location.of(tmp_path / "out")
+
+
+@pytest.fixture
+def spec(tmp_path):
+    return load_spec(write_spec(tmp_path, outputs=EVERYTHING))

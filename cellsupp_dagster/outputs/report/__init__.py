@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from cellsupp_dagster.outputs.files import FIXED, Outcome
+from cellsupp_dagster.outputs.cells import FIXED, Outcome
 from cellsupp_dagster.spec import Spec
 
 _HERE = Path(__file__).parent
+_FACTS = b'<script type="application/json" id="facts">'
 
 
 def report(spec: Spec, outcome: Outcome, record: Mapping[str, Any]) -> bytes:
@@ -48,10 +49,21 @@ def report(spec: Spec, outcome: Outcome, record: Mapping[str, Any]) -> bytes:
         style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        facts=json.dumps(facts).replace("<", "\\u003c"),
+        facts=_as_json(facts),
     )
     head, tail = page.encode().split(b"<!-- arrays -->")
     return b"".join([head, *(_embed(name, array) for name, array in arrays.items()), tail])
+
+
+def with_record(page: bytes, record: Mapping[str, Any]) -> bytes:
+    """The report of a draft, as that of the release: all that differs is the run record."""
+    head, opening, rest = page.partition(_FACTS)
+    facts, closing, tail = rest.partition(b"</script>")
+    return b"".join([head, opening, _as_json(json.loads(facts) | {"record": record}).encode(), closing, tail])
+
+
+def _as_json(facts: Mapping[str, Any]) -> str:
+    return json.dumps(facts).replace("<", "\\u003c")
 
 
 def _embed(name: str, array: np.ndarray) -> bytes:

@@ -91,7 +91,8 @@ function showSummary() {
 
   const pairs = (object) => Object.entries(object).map((pair) => pair.join(" ")).join(", ");
   const run = [
-    ["Published", record.published_at],
+    ["Published", record.published_at ?? "no: this is a draft"],
+    ["Approved", record.approval ? `by ${record.approval.by}, ${record.approval.at}` : "no"],
     ["Search", `${record.method}, effort ${record.effort}, solver ${record.solver}`],
     ["Seconds", pairs(record.seconds)],
     ["Earlier releases protected", record.earlier_releases.length + record.spec.previous.length],

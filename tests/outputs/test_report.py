@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cellsupp_dagster import protect
-from cellsupp_dagster.outputs.files import Outcome
+from cellsupp_dagster.outputs.cells import Outcome
 from cellsupp_dagster.outputs.report import report
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import load_spec

@@ -1,4 +1,4 @@
-"""Publishing under faults. The files are stand-ins: only their coming and going matters here."""
+"""Publishing under faults."""
 
 import itertools
 import os
@@ -11,27 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from cellsupp_dagster.errors import InputError, ProtectionError, SpecError
-from cellsupp_dagster.storage import folders, lease
-from cellsupp_dagster.storage.location import Files, Location
+from cellsupp_dagster.storage import lease, local
+from cellsupp_dagster.storage.location import Location
 from tests.support import faults
 from tests.support.faults import contents
+from tests.support.stand_ins import assert_holds, named, release
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-
-
-def release(tag, *extras):
-    public = {suffix: f"{tag} {suffix}".encode() for suffix in ("parquet", *extras)}
-    return Files(public, {suffix: f"{tag} {suffix}".encode() for suffix in ("cells.parquet", "run.json")}, tag)
-
-
-def named(files, name="t"):
-    return {f"{name}.{suffix}": data for suffix, data in files.items()}
-
-
-def assert_holds(location, files):
-    assert {name: location.public.read(name) for name in location.public.names()} == named(files.public)
-    left = set(location.confidential.names()) - {".lock", "t.releases"}
-    assert {name: location.confidential.read(name) for name in left} == named(files.confidential)
 
 
 @pytest.fixture(autouse=True)
@@ -44,7 +30,7 @@ def can_exchange(tmp_path):
     (tmp_path / "one").mkdir()
     (tmp_path / "other").mkdir()
     try:
-        folders._swap(tmp_path / "one", tmp_path / "other")
+        local._swap(tmp_path / "one", tmp_path / "other")
     except (OSError, AttributeError):
         pytest.skip("this file system cannot exchange two folders")
 
@@ -52,8 +38,8 @@ def can_exchange(tmp_path):
 @pytest.fixture(params=["local", "memory", "filesystem"])
 def location(request, tmp_path):
     """A folder, an object store, and a remote file system as SFTP is one."""
-    places = {"local": tmp_path, "memory": f"memory://{uuid.uuid4().hex}", "filesystem": f"local://{tmp_path}"}
-    return Location.of(places[request.param])
+    addresses = {"local": tmp_path, "memory": f"memory://{uuid.uuid4().hex}", "filesystem": f"local://{tmp_path}"}
+    return Location.of(addresses[request.param])
 
 
 def killed_at_each_point(out, old, new, number=signal.SIGKILL):
@@ -91,7 +77,7 @@ def test_a_kill_at_any_point_leaves_one_whole_release(tmp_path, can_exchange, be
 
 
 def test_without_exchange_a_kill_never_mixes_two_releases(tmp_path, monkeypatch):
-    monkeypatch.setattr(folders.LocalFolder, "_adopts", lambda self, source: self.private)  # as on another disk
+    monkeypatch.setattr(local.LocalFolder, "_adopts", lambda self, source: self.private)  # as on another disk
     old, new = release("old", "csv", "xlsx"), release("new", "csv")
     for location in killed_at_each_point(tmp_path / "out", old, new):
         seen = {name: data for name, data in contents(location.public.path).items() if not name.startswith(".")}
@@ -111,7 +97,7 @@ def test_a_polite_kill_leaves_the_run_record_in_step(tmp_path):
 @pytest.mark.parametrize("same_disk", [True, False])
 def test_a_full_disk_at_any_write_leaves_the_old_release(tmp_path, monkeypatch, same_disk):
     if not same_disk:
-        monkeypatch.setattr(folders.LocalFolder, "_adopts", lambda self, source: self.private)
+        monkeypatch.setattr(local.LocalFolder, "_adopts", lambda self, source: self.private)
     location, old, new = Location.of(tmp_path), release("old", "csv"), release("new", "csv", "xlsx")
     location.publish("t", old)
     for writes in itertools.count():
@@ -153,7 +139,7 @@ def test_of_two_runs_that_protect_earlier_releases_only_one_publishes(location, 
     def publish(files):
         barrier.wait()
         try:
-            location.publish("t", files, protected=[])
+            location.publish("t", files, known=[])
         except ProtectionError as error:
             return str(error)
         return files
@@ -167,7 +153,7 @@ def test_of_two_runs_that_protect_earlier_releases_only_one_publishes(location, 
 def test_every_distinct_release_is_kept(location):
     assert location.releases("t") == {}
     for files in (release("a", "csv", "xlsx"), release("b", "csv"), release("b"), release("c")):
-        location.publish("t", files, protected=location.releases("t"))
+        location.publish("t", files, known=location.releases("t"))
         assert_holds(location, files)
     kept = location.releases("t")
     assert set(kept) == {release(tag).id for tag in "abc"}
@@ -177,14 +163,8 @@ def test_every_distinct_release_is_kept(location):
 def test_a_public_file_of_unknown_origin_counts_as_an_earlier_release(location):
     location.public.write("t.parquet", b"foreign")
     with pytest.raises(ProtectionError, match="stale"):
-        location.publish("t", release("a"), protected=[])
+        location.publish("t", release("a"), known=[])
     assert [set(entry) for entry in location.releases("t").values()] == [{"published"}]
-
-
-def test_replacing_a_different_release_warns(tmp_path, caplog):
-    for tag, warns in (("a", False), ("a", False), ("b", True)):
-        Location.of(tmp_path).publish("t", release(tag))
-        assert ("outputs.republish" in caplog.text) == warns
 
 
 def test_the_claim_of_a_dead_process_expires(monkeypatch):
@@ -218,7 +198,7 @@ def test_confidential_files_are_for_the_owner_alone_whatever_was_there(tmp_path)
         assert path.stat().st_mode & 0o777 == (0o700 if path.is_dir() else 0o600), path
 
 
-def test_public_and_confidential_go_to_different_places(tmp_path):
+def test_public_and_confidential_go_to_different_stores(tmp_path):
     location = Location.of(public=f"memory://{uuid.uuid4().hex}", confidential=tmp_path / "vault")
     for files in (release("a", "csv"), release("b", "xlsx")):
         location.publish("t", files)
@@ -226,17 +206,19 @@ def test_public_and_confidential_go_to_different_places(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("places", "message"),
+    ("addresses", "message"),
     [
         ({"public": "a"}, "where the confidential files go"),
         ({"public": "a", "confidential": "a"}, "apart"),
         ({"public": "a", "confidential": "b/../a/secret"}, "apart"),
+        ({"public": "a", "confidential": "local://a/secret"}, "apart"),
+        ({"public": "memory://b//a", "confidential": "memory://b/c/../a/secret"}, "apart"),
         ({"out": "nowhere://a"}, "nowhere://"),
     ],
 )
-def test_bad_locations_are_refused(places, message):
+def test_bad_locations_are_refused(addresses, message):
     with pytest.raises(SpecError, match=message):
-        Location.of(**places)
+        Location.of(**addresses)
 
 
 def test_a_password_in_a_url_is_not_shown():

@@ -1,0 +1,86 @@
+"""A pattern that is up for publication, and the checks that decide whether it may go out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from cellsupp_dagster.attacker import build_problem, cell_namer
+from cellsupp_dagster.audit import Verdict, verify
+from cellsupp_dagster.outputs import checks
+from cellsupp_dagster.outputs.cells import Outcome
+from cellsupp_dagster.outputs.checks import Check
+from cellsupp_dagster.outputs.figures import pattern_figures
+from cellsupp_dagster.pipeline.earlier import with_earlier
+from cellsupp_dagster.pipeline.fingerprints import require_current
+from cellsupp_dagster.pipeline.outdated import proven_anew, renewed, renewed_table
+from cellsupp_dagster.pipeline.results import ChosenPattern, Step
+from cellsupp_dagster.problem import Mask, Problem
+from cellsupp_dagster.sensitivity import Primaries, find_primaries
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.storage.location import Location
+from cellsupp_dagster.table import Table
+
+
+@dataclass(frozen=True, repr=False)
+class Candidate:
+    spec: Spec
+    table: Table
+    primaries: Primaries
+    problem: Problem
+    chosen: ChosenPattern
+
+    @classmethod
+    def of(cls, spec: Spec, table: Step[Table], primaries: Step[Primaries], pattern: Step[ChosenPattern]) -> Candidate:
+        """From steps that belong together and to this spec, whichever version stored them."""
+        require_current(spec, table, primaries, pattern)
+        table, primaries = renewed(spec, table, primaries)
+        chosen = pattern.data
+        problem = chosen.problem or build_problem(table.data, primaries.data, with_earlier(spec, chosen.earlier))
+        if pattern.outdated:
+            chosen = replace(chosen, pattern=proven_anew(spec, problem, chosen.pattern, table.data.size))
+        return cls(spec, table.data, primaries.data, problem, chosen)
+
+    @property
+    def hidden(self) -> Mask:
+        return self.chosen.pattern.hidden[: self.table.size]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return verify(self.problem, self.chosen.pattern.hidden, self.chosen.pattern.witnesses)
+
+    def figures(self) -> dict[str, Any]:
+        return pattern_figures(self.problem, self.primaries.primary, self.chosen.pattern, self.chosen.settings)
+
+    def protection(self) -> Check:
+        name = cell_namer(self.table, with_earlier(self.spec, self.chosen.earlier))
+        return checks.protection(self.verdict, self.primaries.primary, name)
+
+    def outcome(self) -> Outcome:
+        cells = self.table.size
+        reach = self.verdict.reach_below[:cells], self.verdict.reach_above[:cells]
+        return Outcome(self.table, self.primaries, self.hidden, self.problem.forced[:cells], *reach)
+
+
+def check_additivity(table: Step[Table]) -> Check:
+    return checks.additivity(table.data)
+
+
+def check_protection(spec: Spec, table: Step[Table], primaries: Step[Primaries], pattern: Step[ChosenPattern]) -> Check:
+    return Candidate.of(spec, table, primaries, pattern).protection()
+
+
+def check_share_hidden(
+    spec: Spec, table: Step[Table], primaries: Step[Primaries], pattern: Step[ChosenPattern]
+) -> Check:
+    require_current(spec, table, primaries, pattern)
+    return checks.share_hidden(spec, table.data, pattern.data.pattern.hidden[: table.data.size])
+
+
+def check_public_file(spec: Spec, table: Step[Table], pattern: Step[ChosenPattern], location: Location) -> Check:
+    """Read the release back from `location`."""
+    require_current(spec, table, pattern)
+    cells = renewed_table(spec, table).data
+    hidden, primary = pattern.data.pattern.hidden[: cells.size], find_primaries(cells, spec).primary
+    return checks.public_file(spec, cells, hidden, primary, location.public_files(spec.name))

@@ -1,0 +1,1 @@
+from tests.support.releases import location, spec  # noqa: F401  (fixtures)
