@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.formats import crosstab
 from cellsupp_dagster.formats.codes import read_codes, read_identifiers, used
 from cellsupp_dagster.formats.files import sealed
+from cellsupp_dagster.formats.frames import read_frame
 from cellsupp_dagster.formats.numbers import read_numbers
 from cellsupp_dagster.formats.sheet import Request, Sheet
-from cellsupp_dagster.formats.tabular import read_sheet
-from cellsupp_dagster.formats.typed import read_frame
+from cellsupp_dagster.inputs import crosstab
+from cellsupp_dagster.inputs.sources import read_source
 from cellsupp_dagster.inputs.stray_totals import check_stray_totals
 from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.input import Input, Replacement
+from cellsupp_dagster.spec.input import Replacement
 
 _log = logging.getLogger(__name__)
 
@@ -33,48 +33,26 @@ def read_input(spec: Spec, extra_codes: Sequence[str] = ()) -> pd.DataFrame:
     Codes are Categoricals of text, with sorted categories. Contributors and holdings are integers where every one
     is written as such. Numbers are finite floats. Only `spec.optional_columns` have missing entries.
     """
-    if spec.input.path is None:
-        raise SpecError("input.path is missing, and no DataFrame was given.")
-    return _conform(_read_source(spec.input, _request(spec, extra_codes)), spec, extra_codes)
+    sheet = read_source(spec.input, _columns(spec, extra_codes), others=spec.input.across is not None)
+    return _conform(sheet, spec, extra_codes)
 
 
 @sealed
-def conform_input(frame: pd.DataFrame, spec: Spec, extra_codes: Sequence[str] = ()) -> pd.DataFrame:
+def conform_input(frame: object, spec: Spec, extra_codes: Sequence[str] = ()) -> pd.DataFrame:
     """What `read_input` would make of the frame as a file. A frame that it returned keeps its row numbers."""
     if isinstance(frame, pd.DataFrame) and frame.attrs.get("conformed"):
         spec = spec.model_copy(update={"input": spec.input.model_copy(update={"across": None})})
-    sheet = read_frame(frame, _request(spec, extra_codes))
-    if frame.attrs.get("conformed") and frame.index.name == "#row":
+    sheet = read_frame(frame, Request(_columns(spec, extra_codes), others=spec.input.across is not None))
+    if isinstance(frame, pd.DataFrame) and frame.attrs.get("conformed") and frame.index.name == "#row":
         sheet.rows = frame.index
     return _conform(sheet, spec, extra_codes)
 
 
-def _read_source(source: Input, request: Request) -> Sheet:
-    assert source.path is not None
-    if source.metadata is not None:
-        from cellsupp_dagster.formats.argus.data import read_described
-
-        return read_described(source.path, source.metadata, request)
-    return read_sheet(source.path, request)
-
-
-def _request_for(source: Input, required: Sequence[str] = (), *, others: bool = False) -> Request:
-    return Request(
-        required=required,
-        others=others,
-        encoding=source.encoding,
-        delimiter=source.delimiter,
-        header_row=source.header_row,
-        sheet=source.sheet,
-    )
-
-
-def _request(spec: Spec, extra_codes: Sequence[str]) -> Request:
-    columns = list(dict.fromkeys([*spec.code_columns, *extra_codes, *spec.number_columns]))
-    if spec.input.across is None:
-        return _request_for(spec.input, columns)
-    spread = [crosstab.across_column(spec), spec.value]
-    return _request_for(spec.input, [column for column in columns if column not in spread], others=True)
+def _columns(spec: Spec, extra_codes: Sequence[str]) -> list[str]:
+    """Those that the source must have. A cross-tab spreads one dimension and the value over its other columns."""
+    spread = [] if spec.input.across is None else [crosstab.across_column(spec), spec.value]
+    columns = dict.fromkeys([*spec.code_columns, *extra_codes, *spec.number_columns])
+    return [column for column in columns if column not in spread]
 
 
 def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str]) -> pd.DataFrame:
@@ -90,7 +68,9 @@ def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str]) -> pd.DataFra
             columns[name] = read_identifiers(sheet, name) if identifies else read_codes(sheet, name, totals.get(name))
     keep = _treat_codes(sheet, spec, columns, totals)
     number_columns = [name for name in spec.number_columns if name in sheet.columns and name not in spread]
-    columns |= read_numbers(sheet, [*number_columns, *spread], spec.input.decimal)
+    whole = [column for name, column in spec.value_columns.items() if spec.for_value(name).whole_units]
+    counts = [*filter(None, [spec.contributor_count]), *whole, *(spread if whole else [])]
+    columns |= read_numbers(sheet, [*number_columns, *spread], spec.input.decimal, counts=counts)
     if spread:
         sheet, columns, keep = crosstab.melt(sheet, spec, columns, keep, spread)
     keep &= _treat_numbers(sheet, spec, columns, keep)
@@ -125,8 +105,12 @@ def _treat_codes(sheet: Sheet, spec: Spec, columns: dict[str, Any], totals: dict
         elif isinstance(policy, Replacement) and name in totals:
             columns[name] = codes.set_categories(sorted({*codes.categories, policy.code})).fillna(policy.code)
         else:
-            options = "drop, repeat or {code: CODE}" if name in totals else "drop"
-            advice = "" if policy == "repeat" else f" Fill it in, or set input.missing_codes to {options}."
+            advice = " Fill it in, or set input.missing_codes to drop, repeat or {code: CODE}." * (policy != "repeat")
+            if name == spec.contributor:
+                advice = (
+                    " Fill it in. Only if each such record is another contributor's, "
+                    "set input.missing_contributors: anonymous. input.missing_codes: drop leaves them out."
+                )
             raise sheet.error(int(missing.argmax()), f"{name} has no code{_more(missing)}.{advice}")
     return keep
 
@@ -144,19 +128,19 @@ def _treat_numbers(sheet: Sheet, spec: Spec, columns: dict[str, Any], keep: Mask
         elif missing.any() and (name in policies or name not in spec.optional_columns):
             at = int(missing.argmax())
             what = f"{name} under {columns[crosstab.across_column(spec)][at]!r}" if spec.input.across else name
-            options = "drop or zero" if name == spec.value else f"{{{name}: drop}} or {{{name}: zero}}"
-            raise sheet.error(
-                at, f"{what} is missing{_more(missing)}. Fill it in, or set input.missing_values to {options}."
-            )
+            # A weight or a number of contributors is never rightly zero.
+            options = "drop or zero" if name in spec.value_columns.values() else f"{{{name}: drop}}"
+            advice = f"Fill it in, or set input.missing_values to {options}, which the totals will then lack."
+            raise sheet.error(at, f"{what} is missing{_more(missing)}. {advice}")
     return keep
 
 
 def _policies(spec: Spec) -> dict[str, str]:
     setting = spec.input.missing_values
     if isinstance(setting, str):
-        if spec.value is None and setting != "error":
+        if not spec.value_columns and setting != "error":
             raise SpecError("input.missing_values needs value: records that are only counted have none to miss.")
-        return {} if spec.value is None else {spec.value: setting}
+        return dict.fromkeys(spec.value_columns.values(), setting)
     for name in setting:
         if name not in spec.number_columns:
             nearest = difflib.get_close_matches(name, spec.number_columns, n=1)

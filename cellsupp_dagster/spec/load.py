@@ -37,8 +37,11 @@ def load_spec(source: str | Path | Mapping[str, Any], settings: Sequence[str] = 
         path = Path(source)
         name, folder, data = path.name, path.absolute().parent, _read(path)
     tree = _copy(data)
+    approval = _needs_approval(tree)
     for setting in settings:
         _apply(tree, setting)
+    if approval and not _needs_approval(tree):
+        raise SpecError("--set cannot lift outputs.approval: required. Make a draft and approve it.")
     tree = SPEC.upgrade(tree, tree.pop("format_version", 1), name)
     return _resolve(_validate(Spec, tree, name), folder)
 
@@ -49,6 +52,11 @@ def load_suppression(settings: Sequence[str]) -> Suppression:
     for setting in settings:
         _apply(tree, setting)
     return _validate(_Bare, tree, "--set").suppression
+
+
+def _needs_approval(tree: Mapping[str, Any]) -> bool:
+    outputs = tree.get("outputs")
+    return isinstance(outputs, Mapping) and outputs.get("approval") == "required"
 
 
 def _read(path: Path) -> Mapping[str, Any]:
@@ -208,5 +216,7 @@ def _absolute(text: str, folder: Path) -> Path:
     if not text.isprintable() and any(character < " " for character in text):
         raise SpecError(f"The path {text!r} holds a control character. Write a Windows path without double quotes.")
     if "://" in text or text.partition(":/")[0] in ("s3", "gs", "abfs", "http", "https", "file"):
-        raise SpecError(f"{text}: only input.path and previous take URLs. Other files are local paths, not URLs.")
+        raise SpecError(
+            f"{text.partition(':')[0]}://...: but for input.path and previous, files are local paths, not URLs."
+        )
     return Path(os.path.normpath(folder / os.path.expanduser(text.replace("\\", "/"))))

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cellsupp_dagster.inputs.schemas import first_failure
 from cellsupp_dagster.problem import Floats, Ints
 from cellsupp_dagster.table.equations import Axis
+from cellsupp_dagster.table.grid import Grid
 from cellsupp_dagster.table.hierarchy import Dimension, describe, labels
 from cellsupp_dagster.table.keys import Codes
-from cellsupp_dagster.table.schemas import Demand, first_unmet
+from cellsupp_dagster.table.schemas import equations_schema
 from cellsupp_dagster.table.sums import FLOAT_NOISE
 
 
@@ -24,6 +26,23 @@ class Additivity:
     equations: int
     mismatches: int
     message: str
+
+
+def check(grid: Grid, values: Sequence[Floats]) -> Additivity:
+    """Check Hy = 0 for each of some variables."""
+    for value in values:
+        found = mismatches(pd.concat([balances(grid.axes, value), _between_tables(grid, value)], ignore_index=True))
+        if len(found):
+            return Additivity(False, grid.equations.shape[0], len(found), complaint(grid.dimensions, grid.codes, found))
+    return Additivity(True, grid.equations.shape[0], 0, "Every total adds up.")
+
+
+def _between_tables(grid: Grid, value: Floats) -> pd.DataFrame:
+    """The balances of the implied equations. Each is named by its first cell, and that cell's first dimension."""
+    cell = grid.implied.indices[grid.implied.indptr[:-1]]
+    parts, total = grid.implied.maximum(0) @ value, (-grid.implied).maximum(0) @ value
+    noise = FLOAT_NOISE * (abs(grid.implied) @ np.abs(value))
+    return balance(cell, (grid.codes[:, cell] > 0).argmax(axis=0), total, parts, noise)
 
 
 def balances(axes: Sequence[Axis], value: Floats) -> pd.DataFrame:
@@ -42,11 +61,8 @@ def balance(cell: Ints, dimension: Ints, total: Floats, parts: Floats, noise: Fl
 
 def mismatches(equations: pd.DataFrame, tolerance: float = 0.0) -> pd.DataFrame:
     """The equations that fail the additivity schema, in the order of their totals."""
-    excess = (equations["total"] - equations["sum_of_parts"]).abs() - equations["noise"]
-    additive = Demand("excess", lambda found: ~(found.to_numpy() <= tolerance), "")
-    if first_unmet(excess.to_frame("excess"), [additive]) is None:
-        return equations.iloc[:0]
-    return equations[additive.fails(excess)].sort_values(["cell", "along"], kind="stable")
+    failure = first_failure(equations_schema(tolerance), equations)
+    return equations.iloc[failure.rows if failure else []].sort_values(["cell", "along"], kind="stable")
 
 
 def complaint(dimensions: Sequence[Dimension], codes: Codes, found: pd.DataFrame) -> str:

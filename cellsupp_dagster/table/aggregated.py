@@ -2,175 +2,222 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.rules import Given
-from cellsupp_dagster.table import additivity, schemas
-from cellsupp_dagster.table.contributions import Contributions, Summary
-from cellsupp_dagster.table.equations import Axis, find_axes, linked_along
-from cellsupp_dagster.table.hierarchy import Dimension, describe
-from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find, keys
-from cellsupp_dagster.table.rollup import Rollup, widest_tables
+from cellsupp_dagster.table import schemas
+from cellsupp_dagster.table.breakdowns import check_rests, with_rests
+from cellsupp_dagster.table.building import Cells, keeps_contributions
+from cellsupp_dagster.table.contributions import Contributions, Summary, known_bounds
+from cellsupp_dagster.table.cuts import among
+from cellsupp_dagster.table.equations import Axis, connected, linked_along
+from cellsupp_dagster.table.grid import Grid
+from cellsupp_dagster.table.hierarchy import describe
+from cellsupp_dagster.table.keys import Codes, find, keys
+from cellsupp_dagster.table.layout import Layout
+from cellsupp_dagster.table.rollup import Rollup
+from cellsupp_dagster.table.stacked import check_stacked
+from cellsupp_dagster.table.stated_totals import check_margins, check_totals
 from cellsupp_dagster.table.sums import FLOAT_NOISE
 from cellsupp_dagster.table.table import Table
+from cellsupp_dagster.table.variable import Variable
 
-_log = logging.getLogger(__name__)
+_PRESUMED_RECORDS = 3.0  # of a cell whose row does not say: few, so that chance is not soon ruled out
 
 
-def complete(rows: pd.DataFrame, dimensions: tuple[Dimension, ...], codes: Codes, spec: Spec) -> Table:
-    """The table of the rows, with the totals that they lack."""
-    schemas.check_unique(rows, dimensions, codes, spec)
+def complete(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -> Table:
+    """The table of the rows, with the totals that they lack. The rows have a column for each figure."""
+    dimensions = layout.dimensions
+    schemas.check_unique(rows.index, dimensions, codes, spec)
+    rows, codes = _not_empty(rows[list(dict.fromkeys([*spec.figures, *spec.number_columns]))], codes, spec)
+    finest, _ = _finest_rows(rows, layout, codes, spec)
+    check_stacked(dimensions, codes, rows[spec.value_name].to_numpy(np.float64), finest, spec)
+    rows, codes = _with_finest_rests(rows, layout, codes, spec)
     order = np.argsort(keys(codes))
-    if spec.contributor_count:
-        order = order[rows[spec.contributor_count].to_numpy()[order] > 0]
     rows, codes = rows.iloc[order], codes.take(order, axis=1)
-    tables = widest_tables(list(spec.dimensions), spec.linked_tables)
-    finest, tabled = _place(rows, dimensions, codes, tables, spec)
-    rollup = Rollup.of(dimensions, tables, codes[:, finest])
-    stated = rows[spec.value].to_numpy(np.float64)
-    value = rollup.sum(stated[finest]) + 0.0
-    adjusted = _check_totals(rows.index[tabled], dimensions, codes[:, tabled], stated[tabled], rollup, value, spec)
-    axes = find_axes(dimensions, rollup.codes)
-    if len(tables) > 1:
-        _check_margins(dimensions, rollup.codes, axes, value, spec)
+    finest, tabled = _finest_rows(rows, layout, codes, spec)
 
-    row = find(rollup.codes, codes)
-
-    def own_or(column: Floats, computed: Floats | float) -> Floats:
-        """Per cell: its own row's entry, or else the computed one."""
-        return np.where(row >= 0, column[row], computed)
-
-    def own_or_summed(column: Floats) -> Floats:
-        return own_or(column, rollup.sum(column[finest]))
-
-    extras = {name: own_or_summed(bound) for name, bound in schemas.known_bounds(rows, spec).items()}
-    if spec.cost_column:
-        extras["cost"] = own_or_summed(rows[spec.cost_column].to_numpy(np.float64))
-    for column in _level_columns(spec):
-        extras[f"level {column}"] = own_or(rows[column].fillna(0.0).to_numpy(np.float64), 0.0)
-
-    sizes = np.abs(rows[spec.largest].fillna(0.0).to_numpy(np.float64))
-    own_magnitude = np.maximum(np.abs(stated), sizes.sum(axis=1)) if spec.signed else stated
-    magnitude = rollup.sum(own_magnitude[finest])
-    contributors = None
-    if spec.contributor_count:
-        count = rows[spec.contributor_count].to_numpy(np.float64)
-        contributors = _at_most_their_totals(own_or_summed(count), row < 0, axes)
-        if spec.signed:  # a contributor who is in several parts may cancel out in their total
-            magnitude = np.where(contributors < rollup.sum(count[finest]), own_or(own_magnitude, magnitude), magnitude)
-
-    largest = np.zeros((rollup.size, len(spec.largest)))
-    if spec.largest and ((row < 0).any() or len(adjusted)):
-        listed = _contributions(codes[:, finest], own_magnitude[finest], sizes[finest], np.full(finest.sum(), NOBODY))
-        largest = listed.summarize(rollup.covers(), len(spec.largest))[0].largest
-    stated_sizes = sizes[row[row >= 0]]
-    if len(adjusted) and not spec.signed:  # a wrong total may understate these too, and they are at least its parts'
-        running = np.maximum(stated_sizes.cumsum(axis=1), largest[row >= 0].cumsum(axis=1))
-        stated_sizes = np.diff(running, axis=1, prepend=0.0)
-    largest[row >= 0] = stated_sizes
-    summary = Summary(np.maximum(magnitude, largest.sum(axis=1)) if spec.signed else value, contributors, largest)
-    sole = _sole_contributors(summary, axes, spec)
-    table = Table(dimensions, rollup.codes, value, summary, sole, extras, adjusted=adjusted)
-    if spec.suppression.insiders != "full":
-        return table
-    owner = np.append(sole, NOBODY)[find(codes[:, finest], rollup.codes)]
-    contributions = _contributions(codes[:, finest], own_magnitude[finest], sizes[finest], owner, anonymous=table.size)
-    return replace(table, contributions=contributions)
-
-
-def _level_columns(spec: Spec) -> list[str]:
-    return [column for rule in spec.rules if isinstance(rule, Given) for column in (rule.lower, rule.upper)]
-
-
-def _place(
-    rows: pd.DataFrame, dimensions: Sequence[Dimension], codes: Codes, tables: Sequence[Mask], spec: Spec
-) -> tuple[Mask, Mask]:
-    """The rows that the totals are built from, and the rows that are cells of some table.
-
-    Linked tables are built from the rows that cross every dimension, if there are any, and else each from its own.
-    """
-    leaf = np.array([dimension.leaf[at] for dimension, at in zip(dimensions, codes, strict=True)])
-    within = [(codes[~table] == 0).all(axis=0) for table in tables]
-    tabled, finest = np.any(within, axis=0), leaf.all(axis=0)
-    if finest.any():
-        stray = ~tabled & (rows[_level_columns(spec)] > 0).any(axis=1).to_numpy()
-        fault = "has a protection level, but is in none of the tables"
-    else:
-        finest = np.any(
-            [inside & leaf[table].all(axis=0) for inside, table in zip(within, tables, strict=True)], axis=0
+    cells = Cells.of(layout, codes[:, finest], _records(rows, spec)[finest], spec)
+    values, listings = {}, {}
+    for name in spec.value_columns:
+        stated = rows[name].to_numpy(np.float64)
+        values[name] = cells.rollup.sum(stated[finest]) + 0.0
+        given = rows.index[tabled], codes[:, tabled], stated[tabled]
+        listings[name] = check_totals(
+            dimensions, given, cells.rollup, values[name], spec.for_value(name), bool(spec.values)
         )
-        stray, fault = ~tabled, "is in none of the tables"
+    grid = cells.grid(list(values.values()))
+    for name, value in values.items() if len(layout.cuts) > 1 else ():
+        check_margins(dimensions, grid.codes, grid.axes, value, spec.for_value(name))
+
+    found = _Given(rows, codes, finest, find(grid.codes, codes), grid, cells.rollup)
+    variables = [
+        found.variable(values.get(name), len(listings.get(name, ())) > 0, spec.for_value(name)) for name in spec.figures
+    ]
+    return Table.on(
+        grid, variables, spec.value_name, pd.concat([*listings.values()] or [pd.DataFrame()], ignore_index=True)
+    )
+
+
+def _not_empty(rows: pd.DataFrame, codes: Codes, spec: Spec) -> tuple[pd.DataFrame, Codes]:
+    """A row without contributors is an empty cell, unless it has a public figure."""
+    if not spec.contributor_count:
+        return rows, codes
+    kept = (rows[[spec.contributor_count, *spec.figures]] != 0).any(axis=1).to_numpy()
+    return rows[kept], codes[:, kept]
+
+
+def _with_finest_rests(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -> tuple[pd.DataFrame, Codes]:
+    """The totals of a rest are sums like any other, and a rest of nothing is an empty cell."""
+    stated = len(rows)
+    rows, codes = with_rests(rows, layout.dimensions, codes, spec)
+    if len(rows) == stated:
+        return rows, codes
+    something = (rows[[*spec.figures, *filter(None, [spec.contributor_count])]] != 0).any(axis=1).to_numpy()
+    kept = (np.arange(len(rows)) < stated) | (_finest(layout, codes) & something)
+    check_rests(rows[kept], layout.dimensions, codes[:, kept], spec)
+    return rows[kept], codes[:, kept]
+
+
+def _finest(layout: Layout, codes: Codes) -> Mask:
+    """The rows that cross the leaves of every dimension, if the tables do not, and else each table's own finest."""
+    leaves = among((dimension.leaf for dimension in layout.dimensions), codes)
+    own = np.logical_or.reduce([cut.at(codes) for cut in layout.cuts])
+    return leaves if (leaves & ~own).any() else own
+
+
+def _finest_rows(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -> tuple[Mask, Mask]:
+    """The rows that the totals are built from, and the rows that are cells of some table."""
+    dimensions, finest = layout.dimensions, _finest(layout, codes)
+    tabled = np.logical_or.reduce([among(cut.within(dimensions), codes) for cut in layout.cuts])
+    if (finest & ~tabled).any():
+        stray = ~tabled & (rows[spec.level_columns] > 0).any(axis=1).to_numpy()
+        fault = "has a protection level, but is in none of the tables."
+    else:
+        stray = ~tabled
+        fault = (
+            "is in none of the tables. If two of these dimensions are levels of one classification, "
+            "make them one dimension with levels, and stop the coarser table with down_to."
+        )
     if stray.any():
         at = stray.argmax()
-        raise InputError(f"{schemas.source(spec)}, row {rows.index[at]}: {describe(dimensions, codes[:, at])} {fault}.")
-    for table in tables:
-        if not (finest & leaf[table].all(axis=0)).any():
-            names = ", ".join(dimension.name for dimension, used in zip(dimensions, table, strict=True) if used)
-            raise InputError(f"{schemas.source(spec)} has no non-empty cell with a leaf in each of {names}.")
-    return np.asarray(finest), tabled
+        raise InputError(f"{spec.input.name}, row {rows.index[at]}: {describe(dimensions, codes[:, at])} {fault}")
+    for cut in layout.cuts:
+        if not cut.members(dimensions, codes[:, finest]).any() and not any(
+            own.breakdowns for own in spec.dimensions.values()
+        ):
+            names = ", ".join(dimension.name for at, dimension in enumerate(dimensions) if not cut.codes(at)[0])
+            raise InputError(
+                f"{spec.input.name} has no non-empty cell with a leaf in each of {names}. "
+                "If that table stops at a higher level, say so with down_to."
+            )
+    return finest, tabled
 
 
-def _check_totals(
-    numbers: pd.Index,
-    dimensions: Sequence[Dimension],
-    codes: Codes,
-    stated: Floats,
-    rollup: Rollup,
-    computed: Floats,
-    spec: Spec,
-) -> pd.DataFrame:
-    """Compare each stated total with its stated parts. Returns the mismatches that the spec allows."""
-    cells, position = distinct(np.hstack([rollup.codes, codes]))
-    built, given = np.split(position, [rollup.size])
-    value, row = np.zeros(cells.shape[1]), np.full(cells.shape[1], ABSENT)
-    value[built] = computed
-    value[given], row[given] = stated, np.arange(len(given))
-    equations = additivity.balances(find_axes(dimensions, cells), value)
-    bare = np.setdiff1d(given, np.union1d(built, equations["cell"]))
-    along = np.argmin([dimension.leaf[at] for dimension, at in zip(dimensions, cells[:, bare], strict=True)], axis=0)
-    nothing = np.zeros(len(bare))
-    equations = pd.concat([equations, additivity.balance(bare, along, value[bare], nothing, nothing)])
-    equations = equations[row[equations["cell"].to_numpy()] >= 0]
-    if np.array_equal(stated, np.rint(stated)) and np.abs(stated).max(initial=0) < 2**52:
-        equations = equations.assign(noise=0.0)
+def _records(rows: pd.DataFrame, spec: Spec) -> Floats:
+    if spec.contributor_count:
+        return rows[spec.contributor_count].to_numpy(np.float64)
+    value = np.abs(rows[spec.value_name].to_numpy(np.float64))
+    return value if spec.for_value(spec.value_name).whole_units else _PRESUMED_RECORDS * (value > 0)
 
-    found = additivity.mismatches(equations)
-    listed = additivity.listing(dimensions, cells, found)
-    refused = additivity.mismatches(found, spec.input.tolerance) if len(found) else found
-    if spec.input.totals == "check" and len(refused):
-        others = refused["cell"].nunique() - 1
-        file = f"confidential/{spec.name}.additivity.csv"
-        more = f"{others:,} more {'total does' if others == 1 else 'totals do'} not add up: see" if others else "See"
-        raise InputError(
-            f"{schemas.source(spec)}, row {numbers[row[refused['cell'].iloc[0]]]}: "
-            f"{additivity.complaint(dimensions, cells, refused)}\n{more} {file}.\n"
-            "If the totals were rounded on their own, set input.tolerance, or input.totals: recompute.",
-            details={"additivity.csv": listed},
+
+@dataclass(frozen=True, eq=False)
+class _Given:
+    """The rows, in hierarchy order, and the cells that they are."""
+
+    rows: pd.DataFrame
+    codes: Codes
+    finest: Mask
+    row: Ints  # per cell of the grid: its own row, or ABSENT
+    grid: Grid
+    rollup: Rollup
+
+    def variable(self, value: Floats | None, adjusted: bool, spec: Spec) -> Variable:
+        """`value` is None for the count of contributors. `adjusted` says that some stated total was replaced."""
+        rows, finest, rollup = self.rows, self.finest, self.rollup
+        extras = {name: self._own_or_summed(bound) for name, bound in known_bounds(rows, spec).items()}
+        if spec.cost_column:
+            extras["cost"] = self._own_or_summed(rows[spec.cost_column].to_numpy(np.float64))
+        for column in spec.level_columns:
+            extras[f"level {column}"] = self._own_or(rows[column].fillna(0.0).to_numpy(np.float64), 0.0)
+
+        stated = rows[spec.value_name].to_numpy(np.float64)
+        sizes = np.abs(rows[spec.largest].fillna(0.0).to_numpy(np.float64))
+        own_magnitude = np.maximum(np.abs(stated), sizes.sum(axis=1)) if spec.signed else stated
+        magnitude = rollup.sum(own_magnitude[finest])
+        contributors, additive = None, True
+        if spec.contributor_count:
+            count = rows[spec.contributor_count].to_numpy(np.float64)
+            contributors = _at_most_their_totals(self._own_or_summed(count), self.row < 0, self.grid.axes)
+            if spec.signed:  # a contributor who is in several parts may cancel out in their total
+                merged = contributors < rollup.sum(count[finest])
+                magnitude = np.where(merged, self._own_or(own_magnitude, magnitude), magnitude)
+        if value is None:
+            assert contributors is not None
+            value, equations = contributors, self.grid.equations
+            additive = bool((np.abs(equations @ value) <= FLOAT_NOISE * (abs(equations) @ value)).all())
+
+        largest = self._largest(own_magnitude, sizes, adjusted, spec)
+        summary = Summary(np.maximum(magnitude, largest.sum(axis=1)) if spec.signed else value, contributors, largest)
+        sole = self._sole_contributors(summary, own_magnitude[finest] != 0, spec)
+        variable = Variable(
+            name=spec.value_name, value=value, summary=summary, sole=sole, extras=extras, additive=additive
         )
-    if len(found):
-        _log.warning("%d totals do not add up, and are replaced by the sums of their parts", found["cell"].nunique())
-    return listed
-
-
-def _check_margins(
-    dimensions: Sequence[Dimension], codes: Codes, axes: Sequence[Axis], value: Floats, spec: Spec
-) -> None:
-    """Linked tables that are given one by one must agree on the totals that they share."""
-    found = additivity.mismatches(additivity.balances(axes, value))
-    if len(found):
-        raise InputError(
-            f"{schemas.source(spec)}: {additivity.complaint(dimensions, codes, found)}\nThe linked tables disagree on "
-            f"a total that they share, which no recomputation mends: see confidential/{spec.name}.additivity.csv.",
-            details={"additivity.csv": additivity.listing(dimensions, codes, found)},
+        if not keeps_contributions(spec):
+            return variable
+        cells = self.codes[:, finest]
+        owner = np.append(sole, NOBODY)[find(cells, self.grid.codes)]
+        return replace(
+            variable, contributions=_contributions(cells, own_magnitude[finest], sizes[finest], owner, len(sole))
         )
+
+    def _own_or(self, column: Floats, computed: Floats | float) -> Floats:
+        """Per cell: its own row's entry, or else the computed one."""
+        return np.where(self.row >= 0, column[self.row], computed)
+
+    def _own_or_summed(self, column: Floats) -> Floats:
+        return self._own_or(column, self.rollup.sum(column[self.finest]))
+
+    def _largest(self, magnitude: Floats, sizes: Floats, adjusted: bool, spec: Spec) -> Floats:
+        finest, stated = self.finest, self.row >= 0
+        largest = np.zeros((self.grid.size, len(spec.largest)))
+        if spec.largest and (not stated.all() or adjusted):
+            listed = _contributions(
+                self.codes[:, finest], magnitude[finest], sizes[finest], np.full(finest.sum(), NOBODY)
+            )
+            largest = listed.summarize(self.rollup.covers(), len(spec.largest))[0].largest
+        own = sizes[self.row[stated]]
+        if adjusted and not spec.signed:  # a wrong total may understate these too, and they are at least its parts'
+            own = np.diff(np.maximum(own.cumsum(axis=1), largest[stated].cumsum(axis=1)), axis=1, prepend=0.0)
+        largest[stated] = own
+        return largest
+
+    def _sole_contributors(self, summary: Summary, not_zero: Mask, spec: Spec) -> Ints:
+        """A cell with one contributor shares that contributor with its parts, in whichever table they are."""
+        if summary.contributors is not None:
+            alone = (summary.contributors > 0) & (summary.contributors <= 1)
+        elif spec.largest:
+            alone = (summary.magnitude > 0) & (summary.largest[:, 0] >= summary.magnitude * (1 - FLOAT_NOISE))
+        else:
+            alone = (summary.magnitude == 1) & spec.whole_units
+        grid, cells = self.grid, np.flatnonzero(alone)
+        same = linked_along(grid.axes, [alone] * len(grid.axes), among=alone)
+        if len(grid.cuts) > 1 and len(cells):
+            # Two such cells have one contributor if they share a finest cell, or a sum that one of them is alone in.
+            sides = [(side * grid.implied).maximum(0) for side in (1, -1)]
+            single = np.logical_or(*((side.getnnz(axis=1) == 1) & (side @ alone > 0) for side in sides))
+            covers = sp.vstack(list(self.rollup.covers(sp.identity(grid.size, format="csr")[cells])), format="csr")
+            shared = sp.hstack([covers[:, not_zero], grid.implied[single][:, cells].T]).tocoo()
+            links = np.r_[cells, cells[shared.row]], np.r_[same[cells], grid.size + shared.col]
+            same = connected(grid.size + shared.shape[1], *links)[: grid.size]
+        return np.where(alone, same, NOBODY)
 
 
 def _at_most_their_totals(count: Floats, computed: Mask, axes: Sequence[Axis]) -> Floats:
@@ -181,17 +228,6 @@ def _at_most_their_totals(count: Floats, computed: Mask, axes: Sequence[Axis]) -
             count = np.where(computed, np.minimum(count, np.append(count, np.inf)[axis.above]), count)
         if np.array_equal(before, count):
             return count
-
-
-def _sole_contributors(summary: Summary, axes: Sequence[Axis], spec: Spec) -> Ints:
-    """A cell with one contributor shares that contributor with its parts."""
-    if summary.contributors is not None:
-        alone = summary.contributors <= 1
-    elif spec.largest:
-        alone = (summary.magnitude > 0) & (summary.largest[:, 0] >= summary.magnitude * (1 - FLOAT_NOISE))
-    else:
-        alone = (summary.magnitude == 1) & spec.whole_units
-    return np.where(alone, linked_along(axes, [alone] * len(axes), among=alone), NOBODY)
 
 
 def _contributions(finest: Codes, magnitude: Floats, sizes: Floats, owner: Ints, anonymous: int = 0) -> Contributions:

@@ -1,65 +1,207 @@
-"""The spec's dimensions, and the place of each input row in them."""
+"""The spec's dimensions, and each input row's code in them."""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cellsupp_dagster.formats import read_hierarchy
+from cellsupp_dagster.errors import InputError, SpecError
+from cellsupp_dagster.inputs.classifications import Links, levels_of_file, read_labels
+from cellsupp_dagster.inputs.classifications import hierarchy_files as hierarchy_files
+from cellsupp_dagster.problem import Ints, Mask
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.dimensions import DimensionSpec
-from cellsupp_dagster.table import schemas
-from cellsupp_dagster.table.hierarchy import Dimension, Links
+from cellsupp_dagster.spec.dimensions import DimensionSpec, Level
+from cellsupp_dagster.table import overlaps, paths, schemas
+from cellsupp_dagster.table.breakdowns import breakdown_hierarchies, splits
+from cellsupp_dagster.table.empty_cells import group_rules, lists_zeros
+from cellsupp_dagster.table.hierarchy import Dimension, natural_key
 from cellsupp_dagster.table.keys import Codes, distinct
+from cellsupp_dagster.table.unfinished import finished
+
+Levels = Mapping[str, set[str]]  # the codes in each column of one hierarchy, coarse to fine
 
 
-def classify(rows: pd.DataFrame, spec: Spec) -> tuple[tuple[Dimension, ...], Codes]:
+@dataclass(frozen=True, eq=False)
+class Classification:
+    """A dimension, and what the spec says of its codes."""
+
+    dimension: Dimension
+    printed: Mask
+    difference: Mask  # a reader gets it by subtracting printed codes, so the rules judge it
+    levels: Sequence[Levels]
+    has_breakdowns: bool
+
+    def down_to(self, level: Level) -> Mask:
+        """The codes of a level and above."""
+        if isinstance(level, int):
+            return self.dimension.depth <= level
+        columns = self._hierarchy_with(level)
+        return self._among([{self.dimension.total}, *list(columns.values())[: list(columns).index(level) + 1]])
+
+    def only_at(self, level: Level) -> Mask:
+        """The codes of a level that stand in no other."""
+        if isinstance(level, int):
+            return self.dimension.depth == level
+        columns = self._hierarchy_with(level)
+        elsewhere = [{self.dimension.total}, *(codes for name, codes in columns.items() if name != level)]
+        return self._among([columns[level]]) & ~self._among(elsewhere)
+
+    def _hierarchy_with(self, level: str) -> Levels:
+        if found := next((columns for columns in self.levels if level in columns), None):
+            return found
+        names = ", ".join(dict.fromkeys(name for columns in self.levels for name in columns))
+        raise SpecError(
+            f"{self.dimension.name} has no level {level}. Give a depth, where 1 is just below the total"
+            + (f", or one of: {names}." if names else ".")
+        )
+
+    def _among(self, sets: Iterable[set[str]]) -> Mask:
+        return pd.Index(self.dimension.codes).isin(set().union(*sets))
+
+
+def classify(rows: pd.DataFrame, spec: Spec) -> tuple[tuple[Classification, ...], Codes]:
     """The dimensions, and each row's code in each."""
-    dimensions, codes = zip(*(_dimension(name, rows, spec) for name in spec.dimensions), strict=True)
-    return dimensions, np.array(codes)
+    found, codes = zip(*(_classify(name, rows, spec) for name in spec.dimensions), strict=True)
+    return found, np.array(codes)
 
 
-def hierarchy_files(options: DimensionSpec, spec: Spec) -> dict[str, Links]:
-    """The links in each of a dimension's files, by what errors call the file."""
-    names = [str(path) if len(options.files) > 1 else path.name for path in options.files]
-    return {
-        name: read_hierarchy(path, options.total, lead=options.lead, encoding=spec.input.encoding)
-        for name, path in zip(names, options.files, strict=True)
-    }
-
-
-def _dimension(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Dimension, NDArray[np.int32]]:
+def _classify(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Classification, NDArray[np.int32]]:
     options = spec.dimensions[name]
     columns = options.columns(name)
-    entries = [pd.Categorical(rows[column]) for column in columns]
-    combinations, combination = distinct(np.array([entry.codes for entry in entries], np.int32))
-    text = {
-        column: entry.categories.astype(str).to_numpy(object)[at].tolist()
-        for column, entry, at in zip(columns, entries, combinations, strict=True)
-    }
-    hierarchies = hierarchy_files(options, spec)
-    own = text[columns[-1]]
+    text, combination = _combinations(rows, [*columns, *options.label_columns])
+    hierarchies = breakdown_hierarchies(options) if options.breakdowns else hierarchy_files(options, spec)
+    own, levels = text[columns[-1]], []
     # Beside a hierarchy file, a single level only names the column.
-    for levels in [] if hierarchies and len(columns) == 1 else options.level_lists or [columns]:
-        paths = [_path(codes, options.total, spec.input.kind) for codes in zip(*(text[c] for c in levels), strict=True)]
-        source = f"{schemas.source(spec)}, {'column' if len(levels) == 1 else 'columns'} {', '.join(levels)}"
-        hierarchies[source] = [(code, parent) for path in sorted(paths) for parent, code in itertools.pairwise(path)]
-        own = [path[-1] if code == options.total else code for code, path in zip(own, paths, strict=True)]
-    dimension = Dimension.from_links(name, options.total, hierarchies)
+    for names in [] if hierarchies and len(columns) == 1 else options.level_lists or [columns]:
+        found = _paths(rows, list(zip(*(text[column] for column in names), strict=True)), combination, name, spec)
+        source = f"{spec.input.name}, {'column' if len(names) == 1 else 'columns'} {', '.join(names)}"
+        steps = (itertools.pairwise((options.total, *path)) for path in sorted(set(found)))
+        hierarchies[source] = [(code, parent) for path in steps for parent, code in path]
+        for depth, column in enumerate(names):
+            text[column] = [path[depth] if depth < len(path) else options.total for path in found]
+        own = [
+            path[-1] if path and (len(path) == len(names) or code == options.total) else code
+            for code, path in zip(own, found, strict=True)
+        ]
+        levels.append({column: set(text[column]) for column in names})
+    for code, parts in options.subtotals.items():
+        hierarchies[overlaps.SUBTOTAL + code] = [(code, options.total), *((part, code) for part in parts)]
+    if len(hierarchies) > 1 and not options.breakdowns:
+        hierarchies = overlaps.grafted(hierarchies)
+    dimension = Dimension.from_links(
+        name, options.total, {key: _ordered(links, options) for key, links in hierarchies.items()}
+    )
     position = dimension.positions(pd.Series(own, dtype=object))
     codes = position[combination]
-    schemas.check_codes(rows, dimension, codes, columns[-1], spec)
-    if len(hierarchies) > 1:
-        dimension.check_overlap(np.isin(np.arange(len(dimension.codes)), position), list(hierarchies))
-    return dimension, codes
+    schemas.check_codes(rows[columns[-1]], dimension, codes, spec)
+
+    stated = len(dimension.codes)
+    dimension, differences = _with_unprinted_codes(dimension, position, list(hierarchies), spec)
+    dimension = _labelled(dimension, text, own, spec)
+    asked = [*options.unprinted, *(table.down_to.get(name) for table in spec.table_specs)]
+    if any(isinstance(level, str) for level in asked):
+        levels += [levels_of_file(path, options.total, spec) for path in options.files]
+    number = np.arange(len(dimension.codes))
+    difference = np.isin(number, differences)
+    printed = (number < stated) & ~(difference & bool(options.breakdowns)) & ((number > 0) | options.publish_total)
+    return _without_levels(
+        Classification(dimension, printed, difference, levels, bool(options.breakdowns)), options
+    ), codes
 
 
-def _path(codes: tuple[str, ...], total: str, kind: str) -> list[str]:
-    """From the total down to a row's own code. A subtotal's row has the total's code in its finer columns."""
-    path = [total, *codes]
-    while kind == "cells" and len(path) > 1 and path[-1] == total:
-        path.pop()
-    return path
+def _combinations(rows: pd.DataFrame, columns: Sequence[str]) -> tuple[dict[str, list[str]], Ints]:
+    """The distinct combinations of some columns' entries, with "" for a missing one, and each row's among them."""
+    entries = {column: pd.Categorical(rows[column]) for column in columns}
+    combinations, combination = distinct(np.array([entry.codes for entry in entries.values()], np.int32) + 1)
+    return {
+        column: np.append("", entry.categories.astype(str).to_numpy(object))[at].tolist()
+        for (column, entry), at in zip(entries.items(), combinations, strict=True)
+    }, combination
+
+
+def _paths(rows: pd.DataFrame, found: list[paths.Path], path_of: Ints, name: str, spec: Spec) -> list[paths.Path]:
+    options = spec.dimensions[name]
+    if spec.input.kind == "cells":
+        found = [paths.trimmed(path, options.total) for path in found]
+    # Other hierarchies know a leaf by its name alone, and a total among the levels is an error to report.
+    alone = len(options.level_lists) == 1 and not options.files and not any(options.total in path for path in found)
+    are_places = partial(paths.own_names_are_places, rows, found, path_of, name=name, spec=spec)
+    return paths.with_distinct_names(found, name, are_places) if alone else found
+
+
+def _ordered(links: Links, options: DimensionSpec) -> Links:
+    if options.order == "natural":
+        return sorted(links, key=lambda link: natural_key(link[0]))
+    rank = {code: at for at, code in enumerate(options.order or ())}
+    return sorted(links, key=lambda link: rank.get(link[0], len(rank))) if rank else links
+
+
+def _with_unprinted_codes(
+    dimension: Dimension, used: Codes, sources: list[str], spec: Spec
+) -> tuple[Dimension, list[int]]:
+    """With the codes that the input does not have, but a reader can work out. Also says which are differences."""
+    options, differences = spec.dimensions[dimension.name], []
+    if options.breakdowns:
+        differences = np.flatnonzero(np.isin(dimension.codes, [split.rest or "" for split in splits(options)])).tolist()
+    elif len(sources) > 1:
+        in_use = np.isin(np.arange(len(dimension.codes)), used)
+        first = replace(dimension, codes=dimension.codes[: (dimension.parents[0] >= 0).sum() + 1])
+        if options.files:  # elsewhere a code may just have no records today
+            parts = (part for parts in options.subtotals.values() for part in parts if part not in options.subtotals)
+            first.require(parts, f"dimensions.{dimension.name}.subtotals")
+        dimension, lacking = overlaps.completed(dimension, in_use, sources)
+        every_leaf = lists_zeros(spec) or any(rule.dimension == dimension.name for rule in group_rules(spec))
+        leaves = dimension.leaf & (dimension.parents[0] >= 0) & (in_use | every_leaf)
+        if finished("subtotals"):
+            dimension, differences = overlaps.with_differences(dimension, leaves, lacking)
+        elif any(lacking):
+            raise InputError(f"{sources[lacking.index(True)]} lacks the code of a leaf, which is not supported yet.")
+    for rule in group_rules(spec):
+        if rule.dimension == dimension.name:
+            if options.breakdowns:
+                raise SpecError(f"rule: group cannot have {dimension.name} as its dimension, which has breakdowns.")
+            dimension = overlaps.with_complement(dimension, rule.codes)
+    return dimension, differences
+
+
+def _without_levels(classification: Classification, options: DimensionSpec) -> Classification:
+    """Apply `unprinted`. A leaf that it leaves out beside printed siblings is what remains of their parent."""
+    dimension, printed = classification.dimension, classification.printed.copy()
+    for level in options.unprinted:
+        if not (codes := classification.only_at(level)).any():
+            raise SpecError(f"dimensions.{dimension.name}.unprinted names the level {level}, which has no codes.")
+        printed &= ~codes
+    remains = np.zeros(len(printed), bool)
+    for parent in dimension.parents if options.unprinted else ():
+        remains |= dimension.leaf & ~printed & (parent >= 0) & printed[parent] & np.isin(parent, parent[printed])
+    return replace(classification, printed=printed, difference=classification.difference | remains)
+
+
+def _labelled(dimension: Dimension, text: Mapping[str, list[str]], own: list[str], spec: Spec) -> Dimension:
+    options = spec.dimensions[dimension.name]
+    if not options.labels:
+        return dimension
+    if isinstance(options.labels, Path):
+        source, pairs = options.labels.name, read_labels(options.labels, options.total, spec)
+    elif isinstance(options.labels, dict):
+        source, pairs = "labels", list(options.labels.items())
+    else:
+        source, columns = spec.input.name, options.label_columns
+        coded = [text[column] for column in options.columns(dimension.name)] if len(columns) > 1 else [own]
+        pairs, finer = [], set[str]()
+        for codes, column in zip(coded, columns, strict=True):  # where a branch ends early, its coarsest label holds
+            pairs += [pair for pair in zip(codes, text[column], strict=True) if pair[1] and pair[0] not in finer]
+            finer.update(code for code, _ in pairs)
+        pairs = [pair for pair in pairs if pair[0] != options.total]
+    label: dict[str, str] = {}
+    for code, words in pairs:
+        if label.setdefault(code, words) != words:
+            raise InputError(f"{source}: the code {code} of {dimension.name} has several labels. Give it one.")
+    return replace(dimension, labels=np.array([label.get(code, code) for code in dimension.codes], object))

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Floats, Ints, Mask
+from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table.keys import Codes
 
 
@@ -21,6 +23,12 @@ class Summary:
     contributors: Floats | None  # how many, or the sum of their weights; None if the input does not say
     largest: Floats  # cells x places, largest first
     unwaived: Floats | None = None  # the largest size without a waiver, or -1 if all consent; None without waivers
+    tallies: Floats | None = None  # records only, cells x 3: contributors unweighted, not zero, and both
+
+    def count(self, *, weighted: bool = True, zeros: bool = True) -> Floats | None:
+        """The contributors, with or without their weights and those whose sum is zero. Cell input has one count."""
+        kind = (not weighted) + 2 * (not zeros)
+        return self.contributors if kind == 0 or self.tallies is None else self.tallies[:, kind - 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +60,25 @@ class Contributions:
             row_start, finest = cover.indptr.astype(np.int64), cover.indices.astype(np.int64)
             magnitude, *others = summarize(row_start, finest, start, who, self._slot, amount, weight, waived, places)
             chunks.append((magnitude if self.rest is None else magnitude + cover @ self.rest, *others))
-        magnitude, contributors, largest, unwaived, sole = map(np.concatenate, zip(*chunks, strict=True))
-        return Summary(magnitude, contributors, largest, None if self.waived is None else unwaived), sole
+        magnitude, contributors, largest, unwaived, tallies, sole = map(np.concatenate, zip(*chunks, strict=True))
+        return Summary(magnitude, contributors, largest, None if self.waived is None else unwaived, tallies), sole
 
     @cached_property
     def _slot(self) -> Ints:
         """A number for each entry's contributor if they are in several finest cells, and so need merging, else -1."""
-        several = np.bincount(self.who) > 1
+        several = np.bincount(self.who, minlength=1) > 1
         return np.where(several, np.cumsum(several) - 1, -1)[self.who]
+
+
+def known_bounds(rows: pd.DataFrame, spec: Spec) -> dict[str, Floats]:
+    """Each row's "floor" and "ceiling", where the spec has a column for them. A blank is no bound."""
+    bounds = {}
+    if spec.bounds and spec.bounds.lower:
+        floor = rows[spec.bounds.lower].fillna(-np.inf).to_numpy(np.float64)
+        bounds["floor"] = floor if spec.signed else np.maximum(floor, 0.0)
+    if spec.bounds and spec.bounds.upper:
+        bounds["ceiling"] = rows[spec.bounds.upper].fillna(np.inf).to_numpy(np.float64)
+    return bounds
 
 
 def _plain(array: np.ndarray) -> np.ndarray:

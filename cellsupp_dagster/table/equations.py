@@ -53,6 +53,15 @@ def equation_matrix(axes: Sequence[Axis]) -> sp.csr_matrix:
     return sp.vstack(blocks, format="csr")
 
 
+def distinct_rows(matrix: sp.csr_matrix) -> sp.csr_matrix:
+    """The first of each set of rows that have the same cells, told apart by 128 random bits. No row may be empty."""
+    if matrix.shape[0] == 0:
+        return matrix
+    marks = np.random.default_rng(0).integers(0, 2**64, (matrix.shape[1], 2), np.uint64)
+    first = np.unique(np.add.reduceat(marks[matrix.indices], matrix.indptr[:-1]), axis=0, return_index=True)[1]
+    return matrix[np.sort(first)]
+
+
 def connected(size: int, first: Ints, second: Ints) -> Ints:
     """For each of `size` cells, the first cell that the pairs (first, second) link it to."""
     root = np.arange(size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ import pandas as pd
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.formats.limits import MAX_DEPTH
 from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.table.keys import ABSENT, Codes
@@ -27,6 +28,7 @@ class Dimension:
     name: str
     codes: NDArray[np.object_]
     parents: NDArray[np.int32]  # hierarchies x codes; ABSENT for the total, and for a code of another hierarchy
+    labels: NDArray[np.object_] | None = None  # the text that is published beside each code
 
     @classmethod
     def from_links(cls, name: str, total: str, hierarchies: Mapping[str, Links]) -> Dimension:
@@ -51,7 +53,7 @@ class Dimension:
     @cached_property
     def depth(self) -> NDArray[np.int64]:
         """How many steps of `parent` lead from each code to the total."""
-        return np.diff(_ancestors(self.parent).indptr).astype(np.int64) - 1
+        return np.diff(ancestors_in(self.parent).indptr).astype(np.int64) - 1
 
     @cached_property
     def leaf(self) -> Mask:
@@ -60,7 +62,29 @@ class Dimension:
     @cached_property
     def ancestors(self) -> sp.csr_matrix:
         """Codes x codes: a row marks the code itself, and each code above it in any hierarchy."""
-        return sum((_ancestors(parent) for parent in self.parents[1:]), _ancestors(self.parents[0]))
+        return sum((ancestors_in(parent) for parent in self.parents[1:]), ancestors_in(self.parents[0]))
+
+    def above(self, codes: Mask) -> Mask:
+        """These codes, and every code above one of them."""
+        return np.asarray(self.ancestors[np.flatnonzero(codes)].getnnz(axis=0) > 0)
+
+    def leaves_of(self, codes: Iterable[str]) -> Mask:
+        """The leaves that are among these codes or under one of them."""
+        return np.asarray(self.leaf & (self.ancestors @ np.isin(self.codes, list(codes))))
+
+    def outside(self, codes: Iterable[str]) -> int:
+        """The code that holds just the leaves that `codes` do not, or ABSENT."""
+        leaves = self.leaf & (self.parents[0] >= 0)
+        rest = leaves & ~self.leaves_of(codes)
+        counts = [self.ancestors[np.flatnonzero(some)].getnnz(axis=0) for some in (leaves, rest)]
+        found = np.flatnonzero((counts[0] == rest.sum()) & (counts[1] == rest.sum()))
+        return int(found[0]) if len(found) and rest.any() else ABSENT
+
+    def require(self, codes: Iterable[str], key: str) -> None:
+        """Refuse a code of the spec's `key` that the dimension lacks."""
+        known = set(self.codes)
+        if unknown := [code for code in codes if code not in known]:
+            raise SpecError(f"{key} names {unknown[0]}, which is no code of {self.name}.")
 
     def positions(self, column: pd.Series) -> NDArray[np.int32]:
         """Where each entry is among the codes, or ABSENT."""
@@ -68,23 +92,12 @@ class Dimension:
         found = pd.Index(self.codes, dtype=object).get_indexer(entries.categories.astype(str).astype(object))
         return np.append(found, ABSENT).astype(np.int32)[entries.codes]
 
-    def check_overlap(self, used: Mask, sources: Sequence[str]) -> None:
-        """Several hierarchies must hold all the leaves in use, and agree on any subtotal that they share."""
-        leaves = np.flatnonzero(used & self.leaf)
-        covered = self.ancestors[leaves].getnnz(axis=0)
-        for parent, source in zip(self.parents, sources, strict=True):
-            if (missing := leaves[parent[leaves] < 0]).size:
-                raise InputError(
-                    f"{source} lacks the code {self.codes[missing[0]]}. "
-                    f"Every hierarchy of {self.name} must have the same leaves."
-                )
-        for parent, source in zip(self.parents, sources, strict=True):
-            differs = (parent >= 0) & (_ancestors(parent)[leaves].getnnz(axis=0) != covered)
-            if differs.any():
-                raise InputError(
-                    f"{source}: {self.codes[differs.argmax()]} stands for other leaves in another hierarchy of "
-                    f"{self.name}. Give it a code of its own in each."
-                )
+
+def natural_key(code: str) -> list[tuple[float, str]]:
+    """Sorts 2 before 10, and 5-9 before 10-14."""
+    return [
+        (int(digits) if digits else np.inf, text) for digits, text in re.findall(r"(\d{1,99})|(\D+)", code.casefold())
+    ]
 
 
 def labels(dimensions: Sequence[Dimension], codes: Codes) -> pd.DataFrame:
@@ -106,17 +119,29 @@ def positions(dimensions: Sequence[Dimension], frame: pd.DataFrame) -> Codes:
 
 def to_json(dimensions: Sequence[Dimension]) -> str:
     """The codes and parents of each dimension, for storing."""
-    return json.dumps({dim.name: {"codes": dim.codes.tolist(), "parents": dim.parents.tolist()} for dim in dimensions})
+    return json.dumps(
+        {
+            dim.name: {"codes": dim.codes.tolist(), "parents": dim.parents.tolist()}
+            | ({} if dim.labels is None else {"labels": dim.labels.tolist()})
+            for dim in dimensions
+        }
+    )
 
 
 def from_json(text: str | bytes) -> tuple[Dimension, ...]:
     return tuple(
-        Dimension(name, np.array(stored["codes"], object), np.array(stored["parents"], np.int32))
+        Dimension(
+            name,
+            np.array(stored["codes"], object),
+            np.array(stored["parents"], np.int32),
+            np.array(stored["labels"], object) if "labels" in stored else None,
+        )
         for name, stored in json.loads(text).items()
     )
 
 
-def _ancestors(parent: NDArray[np.int32]) -> sp.csr_matrix:
+def ancestors_in(parent: NDArray[np.int32]) -> sp.csr_matrix:
+    """Codes x codes, in one hierarchy: a row marks the code itself, and each code above it."""
     code = above = np.arange(len(parent), dtype=np.int32)
     rows, columns = [], []
     while len(code):
@@ -138,7 +163,7 @@ def _depth_first(total: str, links: Links, source: str) -> dict[str, str]:
         if code == total:
             raise InputError(
                 f"{source}: {total} is the code of the total, and also a code under {parent}. "
-                "Rename that code, or give the dimension another total."
+                "If it is an ordinary class, rename it, or give the dimension another total."
             )
         if code in parents:
             raise InputError(

@@ -38,15 +38,16 @@ def summarize(
     weight: Floats,
     waived: Mask,
     places: int,
-) -> tuple[Floats, Floats, Floats, Floats, Ints]:
-    """Magnitude, contributors, largest, unwaived and sole contributor of each row of finest cells.
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Ints]:
+    """The fields of a `Summary`, and the sole contributor, of each row of finest cells.
 
     `weight` and `waived` are empty where the spec has none. A contributor's weight in a row is the mean of their
-    entries' weights by size, and they have a waiver only if all their entries do.
+    entries' weights by size, and they have a waiver only if all their entries do. Where entries of both signs have
+    different weights, their size is what that weight makes into their weighted sum.
     """
     rows, weighted, waivers = len(row_start) - 1, len(weight) > 0, len(waived) > 0
     magnitude, contributors, largest = np.zeros(rows), np.zeros(rows), np.zeros((rows, places))
-    unwaived, sole = np.zeros(rows), np.zeros(rows, np.int64)
+    unwaived, tallies, sole = np.zeros(rows), np.zeros((rows, 3)), np.zeros(rows, np.int64)
     slots, lightest = 0, 1.0
     for entry in range(len(slot)):
         slots = max(slots, slot[entry] + 1)
@@ -54,10 +55,12 @@ def summarize(
             lightest = min(lightest, weight[entry])
     sizes, weights = np.zeros(int(places / lightest) + 3), np.zeros(int(places / lightest) + 3)
     net, gross, mass, least = np.zeros(slots), np.zeros(slots), np.zeros(slots), np.zeros(slots)
+    weighted_net, most = np.zeros(slots), np.zeros(slots)
     withheld, seen_in, merged = np.zeros(slots), np.zeros(slots, np.int64), np.zeros(slots, np.int64)
 
     for row in range(rows):
         total, count, exposed, people, someone = 0.0, 0.0, -1.0, 0, NOBODY
+        zeros, weight_of_others = 0, 0.0
         kept, bar, merging = 0, 0.0 if places else np.inf, 0
         for member in range(row_start[row], row_start[row + 1]):
             for entry in range(start[finest[member]], start[finest[member] + 1]):
@@ -66,6 +69,7 @@ def summarize(
                 someone = entry
                 if s < 0:
                     total, count, people = total + size * w, count + w, people + 1
+                    zeros, weight_of_others = zeros + (size == 0), weight_of_others + w * (size > 0)
                     exposed = exposed if consents else max(exposed, size)
                     if size > bar:
                         kept, bar = _rank(sizes, weights, kept, size, w, places)
@@ -74,19 +78,25 @@ def summarize(
                     seen_in[s], merged[merging] = row + 1, s
                     merging += 1
                     net[s], gross[s], mass[s], least[s], withheld[s] = 0.0, 0.0, 0.0, w, 0.0
+                    weighted_net[s], most[s] = 0.0, w
                 net[s] += amount[entry]
                 if weighted:
                     gross[s], mass[s], least[s] = gross[s] + size, mass[s] + size * w, min(least[s], w)
+                    weighted_net[s], most[s] = weighted_net[s] + amount[entry] * w, max(most[s], w)
                 if not consents:
                     withheld[s] = 1.0
         for at in range(merging):
             s = merged[at]
             size, w = abs(net[s]), max(mass[s] / gross[s], least[s]) if gross[s] > 0 else least[s]
+            if most[s] > least[s] and gross[s] > size:
+                size = abs(weighted_net[s]) / w
+            zeros, weight_of_others = zeros + (size == 0), weight_of_others + w * (size > 0)
             total, count, people = total + size * w, count + w, people + 1
             exposed = max(exposed, size) if withheld[s] else exposed
             if size > bar:
                 kept, bar = _rank(sizes, weights, kept, size, w, places)
         magnitude[row], contributors[row], unwaived[row] = total, count, exposed
+        tallies[row, 0], tallies[row, 1], tallies[row, 2] = people, weight_of_others, people - zeros
         sole[row] = who[someone] if people == 1 else NOBODY
         filled = 0.0
         for at in range(kept):
@@ -94,4 +104,4 @@ def summarize(
             for place in range(int(filled), int(min(end + 1.0, float(places)))):
                 largest[row, place] += sizes[at] * max(min(end, place + 1.0) - max(filled, float(place)), 0.0)
             filled = end
-    return magnitude, contributors, largest, unwaived, sole
+    return magnitude, contributors, largest, unwaived, tallies, sole

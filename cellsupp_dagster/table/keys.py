@@ -50,6 +50,11 @@ def distinct(codes: Codes) -> tuple[Codes, Ints]:
     return codes.take(member, axis=1), number
 
 
+def lines(codes: Codes, along: int) -> Ints:
+    """Number the slices of a dimension: cells share a number if they differ only `along` it."""
+    return group(keys(np.delete(codes, along, axis=0)))[1]
+
+
 def find(wanted: Codes, among: Codes) -> Ints:
     """The position of each wanted cell among distinct, ordered ones. ABSENT if it, or one of its codes, is."""
     if among.shape[1] == 0:

@@ -2,115 +2,123 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from cellsupp_dagster.inputs.schemas import WAIVED, says
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.table import schemas
-from cellsupp_dagster.table.contributions import Contributions
-from cellsupp_dagster.table.hierarchy import Dimension
+from cellsupp_dagster.table.building import Cells, keeps_contributions
+from cellsupp_dagster.table.contributions import Contributions, Summary, known_bounds
+from cellsupp_dagster.table.contributors import number_contributors
 from cellsupp_dagster.table.keys import Codes, distinct, group
-from cellsupp_dagster.table.rollup import Rollup, widest_tables
-from cellsupp_dagster.table.sums import sum_by
+from cellsupp_dagster.table.layout import Layout
+from cellsupp_dagster.table.rollup import Rollup
+from cellsupp_dagster.table.stacked import check_stacked
+from cellsupp_dagster.table.sums import FLOAT_NOISE, sum_by
 from cellsupp_dagster.table.table import Table
-
-_YES = ("1", "1.0", "true", "t", "yes", "y")
-_NO = ("0", "0.0", "false", "f", "no", "n", "")
+from cellsupp_dagster.table.variable import Variable
 
 
-def tabulate(rows: pd.DataFrame, dimensions: tuple[Dimension, ...], codes: Codes, spec: Spec) -> Table:
-    """Sum the records into the finest cells, and those into the totals."""
-    finest, cell = distinct(codes)
-    rollup = Rollup.of(dimensions, widest_tables(list(spec.dimensions), spec.linked_tables), finest)
-    amount = rows[spec.value].to_numpy(np.float64) + 0.0 if spec.value else np.ones(len(rows))
-    weight = rows[spec.weight].to_numpy(np.float64) if spec.weight else None
-    waived = _waivers(rows, spec.waiver, spec) if spec.waiver else None
+def tabulate(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -> Table:
+    """Sum the records into the finest cells, and those into the totals. The rows have a column for each figure."""
+    records = _Records.of(rows, codes, spec)
+    everywhere = np.ones(records.finest.shape[1], bool)
+    check_stacked(layout.dimensions, records.finest, records.per_finest_cell(rows[spec.value_name]), everywhere, spec)
+    cells = Cells.of(layout, records.finest, np.bincount(records.cell[records.member]).astype(np.float64), spec)
+    variables = [_variable(rows, records, cells.rollup, name, spec) for name in spec.figures]
+    grid = cells.grid([variable.value for variable in variables if variable.additive])
+    for at, variable in enumerate(variables):
+        if not variable.additive:  # it may yet add up, if no table tells a contributor's cells apart
+            noise = FLOAT_NOISE * (abs(grid.equations) @ variable.value)
+            variables[at] = replace(variable, additive=bool((np.abs(grid.equations @ variable.value) <= noise).all()))
+    return Table.on(grid, variables, spec.value_name, pd.DataFrame())
 
-    def weighted_sum(values: Floats) -> Floats:
-        return rollup.sum(sum_by(cell, values if weight is None else values * weight))
 
-    value = weighted_sum(amount) + 0.0
+@dataclass(frozen=True, eq=False)
+class _Records:
+    """What all figures share. An entry is a contributor's records in one finest cell."""
+
+    finest: Codes
+    cell: Ints
+    who: Ints
+    weight: Floats | None
+    waived: Mask | None
+    entry: Ints  # of each record
+    member: Ints  # a record of each entry
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, codes: Codes, spec: Spec) -> _Records:
+        finest, cell = distinct(codes)
+        weight = rows[spec.weight].to_numpy(np.float64) if spec.weight else None
+        waived = says(rows[spec.waiver], WAIVED).to_numpy() if spec.waiver else None
+        amounts = [rows[name].to_numpy(np.float64) for name in reversed(spec.figures)]
+        who = number_contributors(rows, spec, cell, [waived, weight, *amounts])
+        member, entry = group(cell * (int(who.max()) + 1) + who)
+        return cls(finest, cell, who, weight, waived, entry, member)
+
+    def per_finest_cell(self, column: pd.Series | Floats) -> Floats:
+        """The weighted sums."""
+        values = np.asarray(column, np.float64)
+        return sum_by(self.cell, values if self.weight is None else values * self.weight)
+
+    def contributions(self, amount: Floats) -> Contributions:
+        """Sum the records of each entry, as the kernel does a contributor's entries within a total."""
+        weight, waived, entry = self.weight, self.waived, self.entry
+        cell, who = self.cell[self.member], self.who[self.member]
+        if len(self.member) == len(entry):
+            weight = None if weight is None else weight[self.member]
+            waived = None if waived is None else waived[self.member]
+            return Contributions(self.finest, cell, who, amount[self.member], weight, waived)
+        net = sum_by(entry, amount)
+        if weight is not None:
+            least, most = np.full(len(net), np.inf), np.zeros(len(net))
+            np.minimum.at(least, entry, weight)
+            np.maximum.at(most, entry, weight)
+            gross, mass = sum_by(entry, np.abs(amount)), sum_by(entry, np.abs(amount) * weight)
+            mean = np.maximum(mass / np.where(gross > 0, gross, 1.0), least)
+            if (uneven := (most > least) & (gross > np.abs(net))).any():
+                net = np.where(uneven, sum_by(entry, amount * weight) / mean, net)
+            weight = mean
+        if waived is not None:
+            waived = np.bincount(entry, ~waived) == 0
+        return Contributions(self.finest, cell, who, net, weight, waived)
+
+
+def _variable(rows: pd.DataFrame, records: _Records, rollup: Rollup, name: str, release: Spec) -> Variable:
+    spec, amount = release.for_value(name), rows[name].to_numpy(np.float64) + 0.0
     extras = {}
     if spec.cost_column:
-        extras["cost"] = rollup.sum(sum_by(cell, rows[spec.cost_column].to_numpy(np.float64)))
-    for name, bound in schemas.known_bounds(rows, spec).items():
-        extras[name] = weighted_sum(bound)
-
-    who = _contributors(rows, spec, cell, [waived, weight, amount])
-    contributions = _merge(Contributions(finest, cell, who, amount, weight, waived))
+        extras["cost"] = rollup.sum(sum_by(records.cell, rows[spec.cost_column].to_numpy(np.float64)))
+    for kind, bound in known_bounds(rows, spec).items():
+        extras[kind] = rollup.sum(records.per_finest_cell(bound))
+    contributions = records.contributions(amount)
     summary, sole = contributions.summarize(rollup.covers(), spec.places)
-    return Table(
-        dimensions=dimensions,
-        codes=rollup.codes,
+    additive = True
+    if release.figures[name].count == "contributors":
+        contributions = replace(contributions, amount=np.ones(len(contributions.who)))
+        assert summary.contributors is not None
+        additive = np.bincount(contributions.who).max() == 1
+        value = rollup.sum(sum_by(contributions.cell, contributions.weighted)) if additive else summary.contributors
+        summary = _of_ones(summary, value)
+    else:
+        value = rollup.sum(records.per_finest_cell(amount)) + 0.0
+    return Variable(
+        name=name,
         value=value,
         summary=summary if spec.signed else replace(summary, magnitude=value),
         sole=sole,
         extras=extras,
-        contributions=contributions if spec.suppression.insiders == "full" else None,
+        contributions=contributions if keeps_contributions(spec) else None,
+        additive=bool(additive),
     )
 
 
-def _waivers(rows: pd.DataFrame, column: str, spec: Spec) -> Mask:
-    entries = pd.Categorical(rows[column])
-    words = np.array([*(str(word).strip().lower() for word in entries.categories), ""])
-    unclear = ~np.isin(words, _YES + _NO)[entries.codes]
-    complaint = f"{column} is neither true nor false. Write true or 1 for a waiver, and false, 0 or nothing for none."
-    schemas.enforce(rows, [schemas.Demand(column, lambda _: unclear, complaint)], spec)
-    return np.isin(words, _YES)[entries.codes]
-
-
-def _contributors(rows: pd.DataFrame, spec: Spec, cell: Ints, facts: list[np.ndarray | None]) -> Ints:
-    """A number for each record's contributor, or their holding, which does not depend on the order of the rows."""
-    holding = _ranks(rows[spec.holding]) if spec.holding else None
-    if holding is not None and holding.min() >= 0:
-        return holding
-    who = _ranks(rows[spec.contributor]) if spec.contributor else _anonymous(cell, [holding, *facts])
-    if holding is None:
-        return who
-    # A blank holding means that the contributor stands alone, unless another of their records names one.
-    named = np.full(len(rows), -1)
-    np.maximum.at(named, who, holding)
-    holding = np.where(holding >= 0, holding, named[who])
-    return np.where(holding >= 0, holding, holding.max() + 1 + who)
-
-
-def _anonymous(cell: Ints, facts: list[np.ndarray | None]) -> Ints:
-    """Number the records by cell, and within it by what else is known of them, the last fact first and descending."""
-    known = [fact for fact in facts if fact is not None]
-    rank = np.empty(len(cell), np.int64)
-    rank[np.argsort(known[0]) if len(known) == 1 else np.lexsort(known)] = np.arange(len(cell))[::-1]
-    return group(cell * len(cell) + rank)[1]
-
-
-def _ranks(identifiers: pd.Series) -> Ints:
-    """Each identifier's place among the distinct ones, sorted, or -1 where it is missing."""
-    if isinstance(identifiers.dtype, np.dtype) and identifiers.dtype.kind in "iu":
-        numbers = identifiers.to_numpy(np.int64)
-        if numbers.min() >= 0:
-            return group(numbers)[1]
-    entries = pd.Categorical(identifiers).remove_unused_categories()
-    rank = np.arange(len(entries.categories))
-    if not entries.categories.is_monotonic_increasing:
-        rank[entries.categories.argsort()] = rank.copy()
-    return np.append(rank, -1)[entries.codes]
-
-
-def _merge(records: Contributions) -> Contributions:
-    """Sum each contributor's records within each finest cell, as the kernel does within a total."""
-    member, entry = group(records.cell * (int(records.who.max()) + 1) + records.who)
-    amount, weight, waived = records.amount, records.weight, records.waived
-    if len(member) == len(entry):
-        amount, weight, waived = (None if x is None else x[member] for x in (amount, weight, waived))  # type: ignore[assignment]
-    else:
-        if weight is not None:
-            least = np.full(len(member), np.inf)
-            np.minimum.at(least, entry, weight)
-            gross, mass = sum_by(entry, np.abs(amount)), sum_by(entry, np.abs(amount) * weight)
-            weight = np.maximum(mass / np.where(gross > 0, gross, 1.0), least)
-        if waived is not None:
-            waived = np.bincount(entry, ~waived) == 0
-        amount = sum_by(entry, amount)
-    return Contributions(records.finest, records.cell[member], records.who[member], amount, weight, waived)
+def _of_ones(summary: Summary, count: Floats) -> Summary:
+    """The summary of a count of contributors, to which each contributes 1."""
+    largest = np.clip(count[:, None] - np.arange(summary.largest.shape[1]), 0.0, 1.0)
+    return replace(
+        summary, largest=largest, unwaived=None if summary.unwaived is None else np.minimum(summary.unwaived, 1.0)
+    )

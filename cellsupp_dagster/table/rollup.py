@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.limits import MAX_CELLS
 from cellsupp_dagster.problem import Floats, Ints, Mask
+from cellsupp_dagster.table.cuts import Cut
 from cellsupp_dagster.table.hierarchy import Dimension
 from cellsupp_dagster.table.keys import Codes, distinct
 from cellsupp_dagster.table.sums import add_exactly
@@ -40,20 +41,24 @@ class Crossing:
 
 @dataclass(frozen=True, eq=False)
 class Rollup:
-    """The non-empty cells of all the tables, in hierarchy order, as sums of the finest cells."""
+    """The cells of all the tables, in hierarchy order, as sums of the finest cells."""
 
     codes: Codes
     crossings: Sequence[Crossing]
 
     @classmethod
-    def of(cls, dimensions: Sequence[Dimension], tables: Sequence[Mask], finest: Codes) -> Rollup:
-        """A table is a mask of dimensions. It is made of the finest cells that have a leaf in each of them."""
+    def of(
+        cls, dimensions: Sequence[Dimension], cuts: Sequence[Cut], finest: Codes, empty: Codes | None = None
+    ) -> Rollup:
+        """Each table is built from its members among the `finest` cells, and from those of `empty` that it has."""
+        if not isinstance(cuts[0], Cut):
+            cuts = [_cut(dimensions, table) for table in cuts]
         crossed: list[tuple[Codes, list[sp.csr_matrix]]] = []
-        for table in tables:
-            crossed.append(_cross(dimensions, table, finest))
-            _check_size(sum(codes.shape[1] for codes, _ in crossed) / len(crossed))
+        for cut in cuts:
+            crossed.append(_cross(dimensions, cut, finest, finest[:, :0] if empty is None else empty))
+            check_size(sum(codes.shape[1] for codes, _ in crossed) / len(crossed))
         codes, position = distinct(np.hstack([codes for codes, _ in crossed]))
-        _check_size(codes.shape[1])
+        check_size(codes.shape[1])
         crossings, taken = [], np.zeros(codes.shape[1], bool)
         for own, steps in crossed:
             cells, position = np.split(position, [own.shape[1]])
@@ -110,18 +115,28 @@ def widest_tables(names: Sequence[str], tables: Sequence[Sequence[str]]) -> list
     return [np.array([name in table for name in names]) for table in sets if not any(table < other for other in sets)]
 
 
-def _cross(dimensions: Sequence[Dimension], table: Mask, finest: Codes) -> tuple[Codes, list[sp.csr_matrix]]:
-    members = np.flatnonzero((finest[table] > 0).all(axis=0))
-    codes, cell = distinct(finest.take(members, axis=1) * table[:, None])
-    steps = [ones(cell, members, (codes.shape[1], finest.shape[1]))]
-    _check_size(_estimate(dimensions, codes) * 0.9)
-    for number in np.flatnonzero(table).tolist():
+def _cut(dimensions: Sequence[Dimension], table: Mask) -> Cut:
+    pairs = zip(dimensions, table, strict=True)
+    return Cut(
+        [
+            np.where(d.leaf, np.arange(len(d.codes)), -1) if used else np.zeros(len(d.codes), np.int32)
+            for d, used in pairs
+        ]
+    )
+
+
+def _cross(dimensions: Sequence[Dimension], cut: Cut, finest: Codes, empty: Codes) -> tuple[Codes, list[sp.csr_matrix]]:
+    members = np.flatnonzero(cut.members(dimensions, finest))
+    codes, cell = distinct(np.hstack([cut.covering(finest.take(members, axis=1)), empty[:, cut.at(empty)]]))
+    steps = [ones(cell[: len(members)], members, (codes.shape[1], finest.shape[1]))]
+    check_size(_estimate(dimensions, codes) * 0.9)
+    for number in np.flatnonzero(codes.any(axis=1)).tolist():
         above = dimensions[number].ancestors[codes[number]]
         part = np.repeat(np.arange(codes.shape[1]), np.diff(above.indptr))
         raised = codes.take(part, axis=1)
         raised[number] = above.indices
         codes, cell = distinct(raised)
-        _check_size(codes.shape[1])
+        check_size(codes.shape[1])
         steps.append(ones(cell, part, (codes.shape[1], above.shape[0])))
     return codes, steps
 
@@ -147,7 +162,7 @@ def _estimate(dimensions: Sequence[Dimension], codes: Codes) -> float:
     return float(min(np.mean(counts), np.median(counts))) * math.prod(depths)
 
 
-def _check_size(cells: float) -> None:
+def check_size(cells: float) -> None:
     if cells > MAX_CELLS:
         raise InputError(
             f"The table is past the limit of {MAX_CELLS:,} non-empty cells, totals included. "

@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cellsupp_dagster.inputs import schemas
 from cellsupp_dagster.problem import Floats, Ints
 
-FLOAT_NOISE = 1e-11  # two sums are the same number if they differ by less than this share of their terms
+FLOAT_NOISE = schemas.FLOAT_NOISE
 _MOST_DECIMALS = 9
 _EXACT_BELOW = 2.0**53
 

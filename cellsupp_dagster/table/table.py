@@ -2,135 +2,116 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from cellsupp_dagster.problem import Floats, Ints, Mask
-from cellsupp_dagster.table import additivity, hierarchy
-from cellsupp_dagster.table.contributions import Contributions, Summary
-from cellsupp_dagster.table.equations import Axis, equation_matrix, find_axes
+from cellsupp_dagster.problem import Ints, Mask
+from cellsupp_dagster.table import additivity
+from cellsupp_dagster.table.equations import Axis
+from cellsupp_dagster.table.grid import Grid
 from cellsupp_dagster.table.hierarchy import Dimension
-from cellsupp_dagster.table.keys import Codes, find
+from cellsupp_dagster.table.keys import Codes
+from cellsupp_dagster.table.rollup import Rollup
+from cellsupp_dagster.table.variable import Variable, variable_from_frames, variable_to_frames
+
+_VERSION_1 = pd.DataFrame({"name": ["value"], "additive": [True], "current": [True]})  # it had one variable
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Table:
-    """The non-empty cells of a release, totals included. Every array is indexed by cell, in hierarchy order."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Table(Variable):
+    """One variable on a grid, which is what the rules and the attacker work on. `of` turns to another."""
 
-    dimensions: tuple[Dimension, ...]
-    codes: Codes
-    value: Floats
-    summary: Summary
-    sole: Ints  # the number of the cell's only contributor, or NOBODY
-    extras: Mapping[str, Floats]  # as the spec asks: "cost", "floor", "ceiling", and "level COLUMN" for `given`
-    contributions: Contributions | None = None  # kept for `insiders: full` only
-    adjusted: pd.DataFrame = field(default_factory=pd.DataFrame)  # the input's totals that did not add up
+    grid: Grid
+    tabulated: Sequence[Variable]  # all the release's variables
+    adjusted: pd.DataFrame  # the input's totals that did not add up
+
+    @classmethod
+    def on(cls, grid: Grid, tabulated: Sequence[Variable], name: str, adjusted: pd.DataFrame) -> Table:
+        variable = next(variable for variable in tabulated if variable.name == name)
+        own = {field.name: getattr(variable, field.name) for field in fields(Variable)}
+        return cls(grid=grid, tabulated=tabulated, adjusted=adjusted, **own)
 
     def __repr__(self) -> str:
-        return f"Table({self.size} cells by {', '.join(dim.name for dim in self.dimensions)})"
+        return f"Table({self.size} cells by {', '.join(dimension.name for dimension in self.dimensions)})"
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return {variable.name: variable for variable in self.tabulated} | {self.name: self}
+
+    def of(self, name: str) -> Table:
+        return self if name == self.name else Table.on(self.grid, list(self.variables.values()), name, self.adjusted)
 
     @property
     def size(self) -> int:
-        return len(self.value)
+        return self.grid.size
 
     @property
-    def contributors(self) -> Floats | None:
-        return self.summary.contributors
+    def dimensions(self) -> tuple[Dimension, ...]:
+        return self.grid.dimensions
 
     @property
-    def cells(self) -> pd.DataFrame:
-        """The cells' codes, `#value`, and `#contributors` where known."""
-        return pd.concat([self.labels(), _frame({"#value": self.value, "#contributors": self.contributors})], axis=1)
+    def codes(self) -> Codes:
+        return self.grid.codes
 
-    @cached_property
+    @property
+    def printed(self) -> Mask:
+        return self.grid.printed
+
+    @property
+    def judged(self) -> Mask:
+        return self.grid.judged
+
+    @property
     def axes(self) -> tuple[Axis, ...]:
-        return find_axes(self.dimensions, self.codes)
+        return self.grid.axes
 
-    @cached_property
+    @property
     def equations(self) -> sp.csr_matrix:
-        """H: a row for each total and hierarchy, with -1 for the total and +1 for each non-empty part."""
-        return equation_matrix(self.axes)
+        return self.grid.equations
 
     def labels(self, cells: Ints | Mask | None = None) -> pd.DataFrame:
-        """A Categorical of codes per dimension, for some cells or all."""
-        return hierarchy.labels(self.dimensions, self.codes if cells is None else self.codes[:, cells])
+        return self.grid.labels(cells)
 
     def describe(self, cell: int) -> str:
-        return hierarchy.describe(self.dimensions, self.codes[:, cell])
+        return self.grid.describe(cell)
 
     def locate(self, frame: pd.DataFrame) -> Ints:
-        """The cell of each row of codes, or -1. A dimension that the frame lacks stands at its total."""
-        return find(hierarchy.positions(self.dimensions, frame), self.codes)
+        return self.grid.locate(frame)
+
+    @cached_property
+    def rollup(self) -> Rollup:
+        """The cells as sums of the finest cells of `contributions`."""
+        assert self.contributions is not None
+        empty = self.codes if self.grid.filled else None
+        return Rollup.of(self.dimensions, self.grid.cuts, self.contributions.finest, empty)
 
     def additivity(self) -> additivity.Additivity:
-        """Check Hy = 0, up to float noise."""
-        equations = additivity.balances(self.axes, self.value)
-        found = additivity.mismatches(equations)
-        message = additivity.complaint(self.dimensions, self.codes, found) if len(found) else "Every total adds up."
-        return additivity.Additivity(found.empty, len(equations), len(found), message)
+        """Check Hy = 0, up to float noise, for every variable that should add up."""
+        return additivity.check(self.grid, [found.value for found in self.variables.values() if found.additive])
 
     def to_frames(self) -> dict[str, pd.DataFrame]:
-        summary = self.summary
-        numbers = {
-            "value": self.value,
-            "sole": self.sole,
-            "magnitude": summary.magnitude,
-            "contributors": summary.contributors,
-            "unwaived": summary.unwaived,
-            **{f"largest {place}": column for place, column in enumerate(summary.largest.T)},
-            **{f"extra {name}": column for name, column in self.extras.items()},
-        }
-        frames = {
-            "hierarchies": pd.DataFrame({"json": [hierarchy.to_json(self.dimensions)]}),
-            "codes": self._codes_frame(self.codes),
-            "numbers": _frame(numbers),
-        }
-        if len(self.adjusted):
-            frames["adjusted"] = self.adjusted
-        if (entries := self.contributions) is not None:
-            frames["finest"] = self._codes_frame(entries.finest)
-            frames["contributions"] = _frame({name: getattr(entries, name) for name in _ENTRY_COLUMNS})
-            if entries.rest is not None:
-                frames["rest"] = _frame({"rest": entries.rest})
-        return frames
+        frames, variables = self.grid.to_frames(), self.variables.values()
+        listed = [(variable.name, variable.additive, variable is self) for variable in variables]
+        frames["variables"] = pd.DataFrame(listed, columns=_VERSION_1.columns)
+        for number, variable in enumerate(variables):
+            frames |= {_prefix(number) + name: frame for name, frame in variable_to_frames(variable).items()}
+        return frames | ({"adjusted": self.adjusted} if len(self.adjusted) else {})
 
     @classmethod
     def from_frames(cls, frames: Mapping[str, pd.DataFrame]) -> Table:
-        numbers = {str(name): column.to_numpy(copy=True) for name, column in frames["numbers"].items()}
-        largest = frames["numbers"].filter(regex="^largest ").to_numpy(np.float64)
-        contributions = None
-        if "contributions" in frames:
-            contributions = Contributions(
-                _codes(frames["finest"]),
-                **{str(name): column.to_numpy(copy=True) for name, column in frames["contributions"].items()},
-                rest=frames["rest"]["rest"].to_numpy() if "rest" in frames else None,
-            )
-        return cls(
-            dimensions=hierarchy.from_json(frames["hierarchies"]["json"].iloc[0]),
-            codes=_codes(frames["codes"]),
-            value=numbers["value"],
-            summary=Summary(numbers["magnitude"], numbers.get("contributors"), largest, numbers.get("unwaived")),
-            sole=numbers["sole"],
-            extras={name.removeprefix("extra "): x for name, x in numbers.items() if name.startswith("extra ")},
-            contributions=contributions,
-            adjusted=frames.get("adjusted", pd.DataFrame()),
-        )
-
-    def _codes_frame(self, codes: Codes) -> pd.DataFrame:
-        return _frame({dim.name: at for dim, at in zip(self.dimensions, codes, strict=True)})
+        listed, variables = frames.get("variables", _VERSION_1), []
+        for number, (name, additive) in enumerate(zip(listed["name"], listed["additive"], strict=True)):
+            prefix = _prefix(number)
+            own = {key.removeprefix(prefix): frame for key, frame in frames.items() if key.startswith(prefix)}
+            variables.append(variable_from_frames(own, name, additive))
+        current = listed["name"][listed["current"]].iloc[0]
+        return cls.on(Grid.from_frames(frames), variables, current, frames.get("adjusted", pd.DataFrame()))
 
 
-_ENTRY_COLUMNS = ("cell", "who", "amount", "weight", "waived")
-
-
-def _frame(columns: Mapping[str, np.ndarray | None]) -> pd.DataFrame:
-    return pd.DataFrame({name: column for name, column in columns.items() if column is not None}, copy=False)
-
-
-def _codes(frame: pd.DataFrame) -> Codes:
-    return np.ascontiguousarray(frame.to_numpy(np.int32).T)
+def _prefix(number: int) -> str:
+    """What the names of a variable's frames start with."""
+    return f"{number}-" if number else ""

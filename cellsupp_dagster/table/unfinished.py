@@ -9,22 +9,26 @@ from cellsupp_dagster.spec import Spec
 
 # What each key still waits for. A key with nothing left is accepted.
 WAITING = {
-    "values": "table attacker release",
+    "values": "attacker release",
     "derived": "release",
-    "breakdowns": "table attacker release",
-    "subtotals": "table attacker release",
-    "publish_total": "table attacker release",
-    "unprinted": "table attacker release",
-    "down_to": "table attacker",
-    "recode": "table",
-    "labels": "table release",
-    "order": "table",
-    "impossible": "table attacker",
+    "breakdowns": "attacker release",
+    "subtotals": "attacker release",
+    "publish_total": "attacker release",
+    "unprinted": "attacker release",
+    "down_to": "attacker",
+    "recode": "",
+    "labels": "release",
+    "order": "",
+    "impossible": "attacker",
 }
+
+
+def finished(key: str) -> bool:
+    return not WAITING.get(key) or bool(os.environ.get("CELLSUPP_UNFINISHED"))
 
 
 def refuse_unfinished(spec: Spec) -> None:
     sections = [spec, *spec.dimensions.values(), *spec.table_specs]
-    used = [key for section in sections for key in section.model_dump() if WAITING.get(key)]
-    if used and not os.environ.get("CELLSUPP_UNFINISHED"):
+    used = [key for section in sections for key in section.model_dump() if not finished(key)]
+    if used:
         raise SpecError(f"{used[0]} is not supported yet.")

@@ -6,20 +6,31 @@ import pandas as pd
 
 from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.formats.limits import MAX_DIMENSIONS
+from cellsupp_dagster.inputs.recoding import recode
+from cellsupp_dagster.inputs.schemas import check_rows, with_figures
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.table import schemas
+from cellsupp_dagster.table import cautions, schemas
 from cellsupp_dagster.table.aggregated import complete
 from cellsupp_dagster.table.classify import classify
+from cellsupp_dagster.table.layout import Layout
 from cellsupp_dagster.table.microdata import tabulate
 from cellsupp_dagster.table.table import Table
 from cellsupp_dagster.table.unfinished import refuse_unfinished
 
 
 def validate_table(raw: pd.DataFrame, spec: Spec) -> Table:
-    """Check what `formats.read_input` returned, and build the spec's tables from it."""
+    """Check what `read_input` returned, and build the spec's tables from it."""
     refuse_unfinished(spec)
-    if len(spec.dimensions) > MAX_DIMENSIONS:
-        raise SpecError(f"dimensions is past the limit of {MAX_DIMENSIONS}.")
-    schemas.check_columns(raw, spec)
+    if max(map(len, spec.linked_tables)) > MAX_DIMENSIONS:
+        raise SpecError(f"A table is past the limit of {MAX_DIMENSIONS} dimensions. List smaller ones under tables.")
+    check_rows(raw, spec)
+    rows = recode(raw, spec)
+    classifications, codes = classify(rows, spec)
     build = tabulate if spec.input.kind == "microdata" else complete
-    return build(raw, *classify(raw, spec), spec)
+    table = build(with_figures(rows, spec), Layout.of(classifications, spec), codes, spec)
+    for name in spec.protected_values:
+        figure, own = table.of(name), spec.for_value(name)
+        schemas.check_cells(table.dimensions, table.codes, figure.value, own)
+        cautions.warn_of_one_sign(figure, own)
+        cautions.warn_of_repeated_contributors(figure, own)
+    return table

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from cellsupp_dagster.pipeline.results import spec_hash
-from cellsupp_dagster.pipeline.steps import source_version
+from cellsupp_dagster.pipeline.fingerprints import source_version, spec_hash
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.spec.base import Section
 

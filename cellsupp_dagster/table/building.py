@@ -1,0 +1,45 @@
+"""From the input's finest cells to the grid, which records and cells have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellsupp_dagster.problem import Floats
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.table.empty_cells import empty_cells
+from cellsupp_dagster.table.grid import Grid
+from cellsupp_dagster.table.implied import implied_equations
+from cellsupp_dagster.table.keys import Codes
+from cellsupp_dagster.table.layout import Layout
+from cellsupp_dagster.table.rollup import Rollup
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Every cell of the tables, as a sum of the input's finest ones."""
+
+    layout: Layout
+    finest: Codes
+    records: Floats  # per finest cell: how many independent records it has, as far as the input says
+    rollup: Rollup
+    filled: bool
+
+    @classmethod
+    def of(cls, layout: Layout, finest: Codes, records: Floats, spec: Spec) -> Cells:
+        empty = empty_cells(layout.dimensions, layout.cuts, finest, records, spec)
+        return cls(layout, finest, records, Rollup.of(layout.dimensions, layout.cuts, finest, empty), empty is not None)
+
+    def grid(self, values: Sequence[Floats]) -> Grid:
+        """`values` are those of the variables that add up, which every equation must fit."""
+        layout, codes = self.layout, self.rollup.codes
+        records = np.maximum(self.records, 1)
+        implied = implied_equations(layout, codes, self.finest, records, values, rows_tell=not self.filled)
+        return Grid(layout.dimensions, codes, layout.cuts, layout.tables, layout.judged(codes), implied, self.filled)
+
+
+def keeps_contributions(spec: Spec) -> bool:
+    """Whether a later step reads who contributes what."""
+    return spec.suppression.insiders == "full"

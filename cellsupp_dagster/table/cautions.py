@@ -1,0 +1,46 @@
+"""Warnings about tables that the spec protects as it says, but perhaps not as its author means."""
+
+from __future__ import annotations
+
+import logging
+
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.rules import MinContributors, SmallCount
+from cellsupp_dagster.table.table import Table
+
+_log = logging.getLogger(__name__)
+
+
+def warn_of_one_sign(table: Table, spec: Spec) -> None:
+    """`signed` lets a suppressed cell take either sign, which is no protection from a reader who knows better."""
+    if not spec.signed or (spec.bounds and spec.bounds.percent is not None and spec.bounds.percent <= 100):
+        return
+    if (table.value <= 0).all() and "ceiling" not in table.extras:
+        fault, remedy = "positive", "name a column of zeros as bounds.upper, or negate it and remove signed"
+    elif (table.value >= 0).all() and "floor" not in table.extras:
+        fault, remedy = "negative", "name a column of zeros as bounds.lower, or remove signed"
+    else:
+        return
+    _log.warning(
+        "%s is %s in no cell. A reader who knows that it cannot be may get within the protection levels: if so, %s.",
+        table.name,
+        fault,
+        remedy,
+    )
+
+
+def warn_of_repeated_contributors(table: Table, spec: Spec) -> None:
+    """`small_count` counts records, and one patient may have many."""
+    people = table.summary.count(weighted=False) if spec.weight is None else table.contributors
+    enough = max((rule.n for rule in spec.rules if isinstance(rule, SmallCount)), default=0)
+    if people is None or any(isinstance(rule, MinContributors) for rule in spec.rules):
+        return
+    if (few := table.judged & (table.value >= enough) & (people > 0) & (people < enough)).any():
+        _log.warning(
+            "small_count judges %s, and passes cells that have fewer than %d contributors (%s of them). "
+            "To protect those, add {rule: min_contributors, n: %d}.",
+            table.name,
+            enough,
+            f"{few.sum():,}",
+            enough,
+        )

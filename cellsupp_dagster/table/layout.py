@@ -1,0 +1,86 @@
+"""From the spec's tables to their cuts, and to the codes that each prints."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellsupp_dagster.problem import Mask
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.dimensions import Level
+from cellsupp_dagster.table.classify import Classification
+from cellsupp_dagster.table.cuts import Cut, PrintedTable, among, widest
+from cellsupp_dagster.table.hierarchy import Dimension
+from cellsupp_dagster.table.keys import ABSENT, Codes
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What the spec makes of the dimensions, before any cell is built."""
+
+    dimensions: tuple[Dimension, ...]
+    cuts: tuple[Cut, ...]
+    tables: tuple[PrintedTable, ...]
+    differences: Sequence[Mask]  # per dimension: the codes that a reader gets by subtracting printed ones
+
+    @classmethod
+    def of(cls, classifications: Sequence[Classification], spec: Spec) -> Layout:
+        dimensions = tuple(found.dimension for found in classifications)
+        cuts: list[Cut] = []
+        tables = []
+        for table in spec.table_specs:
+            reach = [
+                _reach(found, table.down_to.get(name)) if name in table.dimensions else _only_total(found.dimension)
+                for name, found in zip(spec.dimensions, classifications, strict=True)
+            ]
+            pairs = list(zip(classifications, reach, strict=True))
+            cuts += map(Cut, itertools.product(*(_finest(found, codes) for found, codes in pairs)))
+            tables.append(PrintedTable(table.name, table.dimensions, [codes & found.printed for found, codes in pairs]))
+        differences = [found.difference for found in classifications]
+        return cls(dimensions, tuple(widest(dimensions, cuts)), tuple(tables), differences)
+
+    def judged(self, cells: Codes) -> Mask:
+        """The cells that are printed, or are a difference between printed ones."""
+        per_table = (
+            among((shown | difference for shown, difference in zip(table.shown, self.differences, strict=True)), cells)
+            for table in self.tables
+        )
+        return np.logical_or.reduce(list(per_table))
+
+
+def _only_total(dimension: Dimension) -> Mask:
+    return np.arange(len(dimension.codes)) == 0
+
+
+def _reach(classification: Classification, level: Level | None) -> Mask:
+    """The codes from the total down to a level, or all."""
+    dimension = classification.dimension
+    if level is None:
+        return np.ones(len(dimension.codes), bool)
+    codes = classification.down_to(level)
+    if len(dimension.parents) == 1:  # where a branch skips the level, its next code stands in
+        codes = codes | np.isin(dimension.parent, dimension.parent[codes])
+    return codes
+
+
+def _finest(classification: Classification, reach: Mask) -> list[NDArray[np.int32]]:
+    """`Cut.finest` in one dimension, for each of its breakdowns.
+
+    Overlapping hierarchies meet only in their leaves, so they are built down to those, printed or not.
+    """
+    dimension = classification.dimension
+    code = np.arange(len(dimension.codes), dtype=np.int32)
+    if len(dimension.parents) > 1:
+        leaves = [dimension.leaf & (parent >= 0) for parent in dimension.parents]
+        if not reach[1:].any():
+            return [np.where(leaves[0] | (code == 0), 0, ABSENT).astype(np.int32)]
+        return [np.where(own, code, ABSENT) for own in (leaves if classification.has_breakdowns else leaves[:1])]
+    parent = dimension.parent
+    while (outside := ~reach[code]).any():
+        code[outside] = parent[code[outside]]
+    code[parent[reach & (parent >= 0)]] = ABSENT
+    return [code]

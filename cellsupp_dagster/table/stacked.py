@@ -1,0 +1,147 @@
+"""Codes that the spec takes for separate classes, but of which some add up to others.
+
+Stacked subgroups and undeclared subtotals are counted twice, and give the reader equations that the pattern ignores.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+import yaml
+
+from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.inputs.stray_totals import TOTAL_WORDS
+from cellsupp_dagster.problem import Floats, Ints, Mask
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.table.equal_sums import Sides, Slices, choices
+from cellsupp_dagster.table.hierarchy import Dimension
+from cellsupp_dagster.table.keys import Codes, lines
+
+# Evidence is in bits: -log2 of the chance of finding such sums in a table that has no such structure.
+REFUSED_FROM = 14.0
+WARNED_FROM = 9.0
+_NAMED_AS_A_TOTAL = 12.0  # what it adds that the code which equals a sum is called like one
+_OVERCOUNT = 1.1  # parts that exceed their stated total by this factor were not merely rounded
+_LISTED = 12  # codes of a sum that a message spells out
+_TOTAL_NAME = re.compile(rf"\b({'|'.join(TOTAL_WORDS)}|all(?! other)|alle|ensemble|overall|both|everyone)\b")
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """Sets of codes that all have the same sum."""
+
+    total: str | None  # the one code that each set adds up to, if there is one
+    groups: list[list[str]]
+    others: list[str] | None  # the remaining codes, if the sum can be their total too; None if it is a subtotal
+    evidence: float
+
+    def keys(self) -> dict[str, Any]:
+        """What a flat dimension needs in the spec, where `others` is not None."""
+        keys: dict[str, Any] = {"total": self.total} if self.total else {}
+        if len(self.groups) > 1 or self.others:
+            parts = [*self.groups, *({"codes": [code], "complete": False} for code in self.others or ())]
+            keys["breakdowns"] = {f"by_{number}": part for number, part in enumerate(parts, 1)}
+        return keys
+
+
+def check_stacked(dimensions: Sequence[Dimension], codes: Codes, value: Floats, finest: Mask, spec: Spec) -> None:
+    """Refuse sums among a dimension's finest codes that can be no coincidence, and warn of those that hardly can."""
+    for number, dimension in enumerate(dimensions):
+        own, line = codes[number], lines(codes, number)
+        for parent in dimension.parents if spec.dimensions[dimension.name].breakdowns else dimension.parents[:1]:
+            parts = finest & (parent[own] >= 0)
+            totals = (own == 0) & np.isin(line, line[parts]) if (own == 0).any() else own == 0
+            if totals.any() and value[parts].sum() > _OVERCOUNT * value[totals].sum() > 0:
+                parts |= totals
+            found = find_stacked(list(dimension.codes), own[parts], line[parts], value[parts], spec.input.tolerance)
+            if found and found.evidence >= REFUSED_FROM:
+                raise InputError(_message(found, dimension.name, spec, "Declare them"))
+            if found:
+                _log.warning("%s", _message(found, dimension.name, spec, "Unless that is chance, declare them"))
+
+
+def find_stacked(names: Sequence[str], code: Ints, line: Ints, value: Floats, tolerance: float = 0.0) -> Stacked | None:
+    """The best attested equal sums, if they deserve a warning. Each row has a position in `names`, and a slice."""
+    if not len(code):
+        return None
+    slices = Slices(sp.csr_matrix((value, (code, line)), shape=(len(names), line.max() + 1)), tolerance)
+    by_side: dict[tuple[int, ...], list[tuple[Ints, float]]] = defaultdict(list)
+    explained = np.zeros(len(names), bool)
+    for (left, right), tried in _candidates(slices, code):
+        terms = np.r_[left, right]
+        # Two codes that are equal throughout would make any sum that has one on each side look remarkable.
+        if explained[terms].all() or np.intersect1d(slices.mix[left], slices.mix[right]).size:
+            continue
+        if slices.equal(left, right):
+            named = len(left) == 1 and _named_as_a_total(names[left[0]])
+            evidence = slices.evidence(left, right) - tried + _NAMED_AS_A_TOTAL * named
+            if evidence > 0:
+                explained[terms] = True
+                for one, other in ((left, right), (right, left)):
+                    if not any(np.intersect1d(other, taken).size for taken, _ in by_side[tuple(one)]):
+                        by_side[tuple(one)].append((other, evidence))
+    score = {side: sum(evidence for _, evidence in found) for side, found in by_side.items()}
+    side = max(score, key=lambda side: (score[side], -len(side)), default=None)
+    if side is None or score[side] < WARNED_FROM:
+        return None
+    return _described(names, slices, np.array(side), [other for other, _ in by_side[side]], score[side])
+
+
+def _candidates(slices: Slices, code: Ints) -> list[tuple[Sides, float]]:
+    """Each with log2 of the number of such candidates that there were to try."""
+    used, count = slices.used, len(slices.used)
+    if count < 3:
+        return []
+    largest = np.abs(slices.mix[used]).argmax()
+    found = [((used[largest : largest + 1], np.delete(used, largest)), 0.0)]
+    for left, right in slices.candidates():
+        terms = len(left) + len(right)
+        found.append(((left, right), choices(count, terms) + math.log2(count - 2) + (terms - 1) * (len(left) > 1)))
+    for order in (used, pd.unique(code)):  # as sorted, and as in the file
+        found += [(sides, math.log2(4 * count * len(sides[1]))) for sides in slices.runs(order)]
+    return sorted(found, key=lambda candidate: (len(candidate[0][0]) > 1, candidate[1]))
+
+
+def _named_as_a_total(code: str) -> bool:
+    return bool(_TOTAL_NAME.search(code.lower().replace("_", " ")))
+
+
+def _described(names: Sequence[str], slices: Slices, side: Ints, groups: list[Ints], evidence: float) -> Stacked:
+    others = np.setdiff1d(slices.used, np.concatenate([side, *groups]))
+    total = names[side[0]] if len(side) == 1 else None
+    whole, rest = np.ones(len(side)) @ slices.values[side], slices.values[others].tocoo()
+    covers_the_others = (rest.data <= whole[rest.col] + slices.tolerance).all()
+    is_total = covers_the_others and (total is None or len(groups) > 1 or not len(others) or _named_as_a_total(total))
+    sets = [[names[at] for at in np.sort(codes)] for codes in (groups if total else [side, *groups])]
+    return Stacked(total, sorted(sets), [names[at] for at in others] if is_total else None, evidence)
+
+
+def _message(found: Stacked, name: str, spec: Spec, request: str) -> str:
+    sums = " and ".join(" + ".join(codes[:_LISTED]) + " + ..." * (len(codes) > _LISTED) for codes in found.groups)
+    fault = (
+        f"{spec.input.name}: in {name}, {sums} {'each ' * (len(found.groups) > 1)}add up to "
+        f"{found.total or 'the same'} throughout.\n"
+        "Read as separate classes, they would be counted twice, and would give suppressed cells away. "
+    )
+    options = spec.dimensions[name]
+    if spec.input.kind == "microdata":
+        return fault + "Give each record once. If the rows are cells, set input.kind: cells."
+    if options.breakdowns:
+        return fault + f"{request} as separate breakdowns, with `of` for one that splits a code of another."
+    if found.others is None or options.files or len(options.columns(name)) > 1:
+        return fault + f"{request}: give {name} a hierarchy with each subtotal above its parts, or breakdowns."
+    keys = options.model_dump(exclude_defaults=True, mode="json") | found.keys()
+    pasted = yaml.safe_dump({name: keys}, default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf)
+    merge = "\nPut any of the incomplete ones that cannot overlap into one breakdown." * (len(found.others) > 1)
+    return f"{fault}{request} under dimensions:\n  {pasted.strip()[1:-1]}{merge}"
