@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from cellsupp_dagster.urls import without_passwords
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -19,7 +21,7 @@ class CellsuppError(Exception):
     exit_code = 2
 
     def __init__(self, message: str, *, details: Mapping[str, pd.DataFrame] | None = None) -> None:
-        super().__init__(message)
+        super().__init__(without_passwords(message))
         self.details = dict(details or {})
 
 

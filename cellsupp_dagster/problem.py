@@ -2,7 +2,7 @@
 
 Every array is indexed by cell. The table's cells come first, in its order. Auxiliary cells may follow: unknowns
 that the attacker reasons about but that this release does not print, such as a cell's value in an earlier release.
-They are always `forced`.
+They are `forced`, unless they are tied to a cell of the table, as its other figures are.
 """
 
 from __future__ import annotations
@@ -46,6 +46,19 @@ class Sums:
 
 
 @dataclass(frozen=True)
+class Layout:
+    """Where the cells lie. Only a hint: it helps the search to find witnesses in dense tables, and no proof reads it."""
+
+    codes: NDArray[np.integer]  # dimensions x cells; any further cells of the problem lie nowhere
+    parents: tuple[
+        NDArray[np.integer], ...
+    ]  # for each dimension, hierarchies x codes: the parent, or -1; 0 is the total
+    figure: NDArray[np.integer] | None = None  # whose cell it is, where there are several
+
+    # Cells may share their codes and figure, as a cell does with its earlier values. Today's comes first.
+
+
+@dataclass(frozen=True)
 class Problem:
     """Which cells need how much protection, and what the attacker knows.
 
@@ -65,6 +78,8 @@ class Problem:
     unit: float = 0.0  # 1 for counts: a smaller move leaves a cell exactly computable
     insiders: Insiders | None = None
     revealed_sums: Callable[[Mask], Sums] | None = None  # the sums that a pattern must protect as well
+    tied_to: Ints | None = None  # the first of the cells that are hidden or published together with this one
+    layout: Layout | None = None
 
     @classmethod
     def of_table(
@@ -92,6 +107,14 @@ class Problem:
     def movable(self) -> Mask:
         return (self.room_below > 0) | (self.room_above > 0)
 
+    @property
+    def ties(self) -> Ints:
+        return np.arange(self.size) if self.tied_to is None else self.tied_to
+
+    def with_ties(self, cells: Mask) -> Mask:
+        """These cells, and all that are tied to them."""
+        return cells if self.tied_to is None else np.bincount(self.tied_to, cells, self.size)[self.tied_to] > 0
+
     def objective(self, hidden: Mask) -> float:
         """The cost of the secondaries."""
         return float(self.cost[hidden & ~self.forced].sum())
@@ -117,6 +140,8 @@ class Problem:
             upper=np.r_[self.upper, sums.upper],
             unit=self.unit,
             insiders=insiders,
+            tied_to=None if self.tied_to is None else np.r_[self.tied_to, self.size + np.arange(count)],
+            layout=self.layout,
         )
 
 
@@ -134,6 +159,7 @@ class Pattern:
     optimal: bool = False
     minimal: bool = False  # no secondary could be published
     time_limited: bool = False  # the clock cut the search short
+    dense: bool = False  # the search found the table too dense for its sparse LPs, and so will the cleanup
 
 
 class Unprotectable(Exception):

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from cellsupp_dagster.audit.arithmetic import FALL, RISE, TOLERANCE, Packed, measure, meets
 from cellsupp_dagster.audit.insiders import ROUNDING, remainders
 from cellsupp_dagster.audit.outer import tighten
-from cellsupp_dagster.audit.proof import Case
+from cellsupp_dagster.audit.proof import AuditedPattern
 from cellsupp_dagster.audit.verdict import Failures, Fault, Verdict
 from cellsupp_dagster.errors import ProtectionError
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Problem
@@ -42,31 +42,31 @@ def attack(problem: Problem, hidden: Mask, hints: sp.csr_matrix | None = None, i
 
     Intervals are exact for the cells that fail, and with `intervals` for every primary.
     """
-    case = Case.of(problem, hidden)
-    attacker = _Attacker(case, case.admit(sp.csr_matrix((0, problem.size)) if hints is None else hints))
+    audited = AuditedPattern.of(problem, hidden)
+    attacker = _Attacker(audited, audited.admit(sp.csr_matrix((0, problem.size)) if hints is None else hints))
     outsider = attacker.outsider
 
-    unproven = Failures.of(*case.open_to_outsiders(outsider.reach))
+    unproven = Failures.of(*audited.open_to_outsiders(outsider.reach))
     for at in attacker.in_order(unproven.cell, "requirements"):
         if unproven.fault[at] != Fault.PUBLISHED:
             cell, fault = int(unproven.cell[at]), Fault(unproven.fault[at])
             attacker.holds(outsider, cell, fault, attacker.level(cell, fault))
     broken = attacker.broken_by_insiders()
 
-    exact = np.zeros(case.problem.size, bool)
-    exact[Failures.of(*case.open_to_outsiders(outsider.reach), *broken).cell] = True
+    exact = np.zeros(audited.problem.size, bool)
+    exact[Failures.of(*audited.open_to_outsiders(outsider.reach), *broken).cell] = True
     if intervals:
-        exact |= case.problem.sensitive | (case.problem.lower > 0) | (case.problem.upper > 0)
+        exact |= audited.problem.sensitive | (audited.problem.lower > 0) | (audited.problem.upper > 0)
     asked = np.flatnonzero(exact & ~(outsider.reach >= outsider.outer * (1 - 1e-9)).all(axis=0))
     for at in attacker.in_order(asked, "intervals"):
         attacker.interval(outsider, int(asked[at]))
 
-    failures = Failures.of(*case.open_to_outsiders(outsider.reach), *broken)
+    failures = Failures.of(*audited.open_to_outsiders(outsider.reach), *broken)
     ends = outsider.reach[:, failures.cell]
     for at in np.flatnonzero(failures.insider != NOBODY).tolist():
         ends[:, at] = broken[int(failures.cell[at]), int(failures.fault[at]), int(failures.insider[at])]
-    verdict = case.verdict(outsider.reach, failures)
-    return Attack(**vars(verdict), exact=exact[: case.size], failure_below=ends[FALL], failure_above=ends[RISE])
+    verdict = audited.verdict(outsider.reach, failures)
+    return Attack(**vars(verdict), exact=exact[: audited.size], failure_below=ends[FALL], failure_above=ends[RISE])
 
 
 @dataclass
@@ -79,16 +79,16 @@ class _View:
 
 
 class _Attacker:
-    def __init__(self, case: Case, hints: sp.csr_matrix) -> None:
-        self.case, self.problem = case, case.problem
-        self._scratch = case.scratch()
+    def __init__(self, audited: AuditedPattern, hints: sp.csr_matrix) -> None:
+        self.audited, self.problem = audited, audited.problem
+        self._scratch = audited.scratch()
         self._program: Program | None = None
         self._hints, self._found = hints, list[tuple[Ints, Floats]]()
         self._keep = self.problem.insiders is not None
         self.outsider = _View(
-            case.room, tighten(Packed.of(self._among(case.room)), case.room), np.zeros_like(case.room)
+            audited.room, tighten(Packed.of(self._among(audited.room)), audited.room), np.zeros_like(audited.room)
         )
-        measure(Packed.of(hints), case.columns, case.room, self.outsider.reach, self._scratch)
+        measure(Packed.of(hints), audited.columns, audited.room, self.outsider.reach, self._scratch)
 
     def _among(self, room: Floats) -> sp.csr_matrix:
         """H without the cells that cannot move."""
@@ -134,7 +134,7 @@ class _Attacker:
             if self._keep:
                 self._found.append((cells, moves))
             witness = Packed(np.array([0, len(cells)]), cells, moves)
-            measure(witness, self.case.columns, view.room, view.reach, self._scratch)
+            measure(witness, self.audited.columns, view.room, view.reach, self._scratch)
             if meets(view.reach[way, cell], goal):
                 return True
             view.outer[way, cell] = min(view.outer[way, cell], bound)
@@ -155,13 +155,13 @@ class _Attacker:
         broken: dict[tuple[int, int, int], Floats] = {}
         if self.problem.insiders is None:
             return broken
-        insiders = _Insiders(self.case, self.outsider)
+        insiders = _Insiders(self.audited, self.outsider)
         settled = np.zeros((len(Fault), self.problem.size), bool)
         while True:
             # New witnesses answer other requirements too, so look again once that is cheap beside the LPs.
             self._hints = sp.vstack([self._hints, _matrix(self._found, self.problem.size)], format="csr")
             self._found.clear()
-            unproven = self.case.check(self._hints)[1]
+            unproven = self.audited.check(self._hints)[1]
             left = np.flatnonzero((unproven.insider != NOBODY) & ~settled[unproven.fault, unproven.cell])
             if not len(left):
                 self._keep = False
@@ -195,14 +195,14 @@ class _Attacker:
 class _Insiders:
     """The views of insiders, made by narrowing a copy of the outsider's for a while."""
 
-    def __init__(self, case: Case, outsider: _View) -> None:
-        problem = case.problem
+    def __init__(self, audited: AuditedPattern, outsider: _View) -> None:
+        problem = audited.problem
         assert problem.insiders is not None
         self._outsider, self._noise = outsider, ROUNDING * np.abs(problem.value)
         self._view = _View(outsider.room.copy(), outsider.outer.copy(), np.zeros_like(outsider.room))
-        self._rest, owner = remainders(problem, case.hidden), problem.insiders.owner
+        self._rest, owner = remainders(problem, audited.hidden), problem.insiders.owner
         count = 1 + int(max(owner.max(initial=NOBODY), self._rest.at.max(initial=NOBODY)))
-        owned = np.flatnonzero(case.hidden & (owner != NOBODY))
+        owned = np.flatnonzero(audited.hidden & (owner != NOBODY))
         self._owned = sp.csr_matrix((np.ones(len(owned)), (owner[owned], owned)), shape=(count, problem.size))
         self._floors = sp.csr_matrix(self._rest[::-1], shape=(problem.size, count)).T.tocsr()
 

@@ -19,13 +19,13 @@ def verify(problem: Problem, hidden: Mask, witnesses: sp.csr_matrix) -> Verdict:
 
     A failure means "not proven"; `attack` tells whether it is real. A faulty witness spoils no other.
     """
-    case = Case.of(problem, hidden)
-    reach, failures = case.check(case.admit(witnesses))
-    return case.verdict(reach, failures)
+    audited = AuditedPattern.of(problem, hidden)
+    reach, failures = audited.check(audited.admit(witnesses))
+    return audited.verdict(reach, failures)
 
 
 @dataclass(frozen=True)
-class Case:
+class AuditedPattern:
     """A pattern under audit. Its revealed sums are hidden cells like any other, after the first `size`."""
 
     problem: Problem
@@ -36,10 +36,12 @@ class Case:
     sums: Sums | None
 
     @classmethod
-    def of(cls, problem: Problem, hidden: Mask) -> Case:
+    def of(cls, problem: Problem, hidden: Mask) -> AuditedPattern:
         size, sums, hidden = problem.size, None, np.asarray(hidden)
         if hidden.dtype != bool or hidden.shape != (size,):
             raise ProtectionError("The pattern does not have one flag for each cell of this table. Compute it again.")
+        if problem.tied_to is not None and (hidden != hidden[problem.tied_to]).any():
+            raise ProtectionError("The pattern hides some figures of a cell and not others. Compute it again.")
         if problem.revealed_sums is not None:
             sums = problem.revealed_sums(hidden)
             problem, hidden = problem.with_sums(sums), np.r_[hidden, np.ones(len(sums.lower), bool)]
@@ -90,7 +92,7 @@ class Case:
         return np.zeros((self.problem.equations.shape[0], 2))
 
     def verdict(self, reach: Floats, failures: Failures) -> Verdict:
-        known = np.flatnonzero(self.hidden & ~self.problem.forced & ~self.problem.movable)
+        known = np.flatnonzero(self.hidden & ~self.problem.with_ties(self.problem.forced | self.problem.movable))
         return Verdict(failures, reach[FALL, : self.size], reach[RISE, : self.size], known, self.sums)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, Self
 
-from pydantic import PositiveFloat, model_validator
+from pydantic import PositiveFloat, PositiveInt, model_validator
 
 from cellsupp_dagster.spec.base import Section
 
@@ -29,6 +29,8 @@ class Suppression(Section):
     """`best` improves the pattern until `time_limit`, and proves a lower bound."""
     time_limit: PositiveFloat | None = None
     """Seconds for the search, and again for the cleanup. With `effort: best` the default is 60."""
+    threads: PositiveInt | None = None
+    """The most cores that the search may use. Default: all. The pattern is the same with any number."""
     solver: str = "highs"
     """Any solver that PuLP knows."""
     insiders: Literal["none", "exact", "full"] = "exact"

@@ -6,10 +6,14 @@ Any other solver gets the whole model from PuLP each time. Neither library is im
 
 from __future__ import annotations
 
+import os
 import tempfile
+import threading
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache
@@ -23,6 +27,7 @@ from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.problem import Floats, Mask
 
 HIGHS = "HiGHS"
+_SECONDS_BETWEEN_SIGNALS = 0.2  # on Windows, a wait without a timeout is deaf to Ctrl-C
 _ALIASES = {"cbc": ("pulp_cbc_cmd", "coin_cmd"), "pulp_cbc_cmd": ("pulp_cbc_cmd", "coin_cmd")}  # PuLP 4 bundles none
 
 
@@ -75,7 +80,7 @@ class Variables:
         return self.items[at]
 
 
-class Model:
+class PulpModel:
     """A PuLP problem. Between solves, write to `cost`, `lower` and `upper`; the constraints stay as they are."""
 
     def __init__(self, solver: str) -> None:
@@ -142,7 +147,7 @@ class Model:
         solver = _pulp_solver(self._solver)
         if deadline is not None:
             solver.timeLimit = max(deadline - time.monotonic(), 0.01)
-        with tempfile.TemporaryDirectory() as private:  # the model's files hold confidential values
+        with _private_folder() as private:
             solver.tmpDir = private
             try:
                 result = problem.solve(solver)
@@ -187,7 +192,7 @@ def solve_cover(
         highs = _Highs(matrix, demand, np.full(len(demand), np.inf), np.full(count, integer))
         found = highs.solve(cost / unit, np.zeros(count), np.ones(count), deadline, hint)
     else:
-        model, used = Model(solver), matrix.getnnz(axis=1) > 0
+        model, used = PulpModel(solver), matrix.getnnz(axis=1) > 0
         x = model.variables(count, upper=1, integer=integer)
         model.require(
             row >= need for row, need in zip(model.product(matrix[used], x), demand[used].tolist(), strict=True)
@@ -204,6 +209,15 @@ def cost_unit(cost: Floats) -> float:
     """A power of two to divide costs by, since solvers have absolute tolerances: the least cost, within reason."""
     sizes = np.abs(cost[cost != 0])
     return float(2 ** np.floor(np.log2(max(sizes.min(), sizes.max() / 1e8)))) if len(sizes) else 1.0
+
+
+@contextmanager
+def _private_folder() -> Iterator[str]:
+    """For a solver's files, which hold confidential values. PuLP splits CBC's command line at every space."""
+    folders = [tempfile.gettempdir(), "/tmp", os.path.join(os.environ.get("SYSTEMROOT", "/var"), "Temp"), os.curdir]
+    parent = next((path for path in folders if path.split() == [path] and os.access(path, os.W_OK)), folders[0])
+    with tempfile.TemporaryDirectory(dir=parent) as folder:
+        yield os.path.join(parent, os.path.basename(folder))  # relative if the parent is
 
 
 def _pulp_solver(name: str) -> Any:
@@ -225,6 +239,10 @@ class _Highs:
 
         self._highs, self._integer = highspy.Highs(), bool(integer.any())
         self._all = np.arange(len(integer), dtype=np.int32)
+        self._waiter = ThreadPoolExecutor(1)
+        self._interrupted = interrupted = threading.Event()
+        callback = self._highs.cbMipInterrupt if self._integer else self._highs.cbSimplexInterrupt
+        callback.subscribe(lambda event: event.interrupt(interrupted.is_set()))
         options = {"output_flag": False, "mip_rel_gap": 0.0, "small_matrix_value": 1e-11}
         for name, value in (
             options | {"primal_feasibility_tolerance": 1e-9, "mip_feasibility_tolerance": 1e-9}
@@ -261,6 +279,15 @@ class _Highs:
         highs = self._highs
         left = np.inf if deadline is None else max(deadline - time.monotonic(), 0.0)
         highs.setOptionValue("time_limit", highs.getRunTime() + left)  # its clock runs on over re-solves
-        highs.run()
+        # Python handles a signal only between its own instructions, so HiGHS runs on another thread.
+        running = self._waiter.submit(highs.run)
+        try:
+            while not wait([running], _SECONDS_BETWEEN_SIGNALS).done:
+                pass
+        except BaseException:  # Ctrl-C, or Dagster's termination
+            self._interrupted.set()
+            self._waiter.shutdown(wait=False)
+            raise
+        running.result()
         statuses = {"kOptimal": Status.OPTIMAL, "kInfeasible": Status.INFEASIBLE, "kTimeLimit": Status.STOPPED}
         return statuses.get(highs.getModelStatus().name, Status.FAILED)

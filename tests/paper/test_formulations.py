@@ -6,7 +6,7 @@ import pytest
 
 from cellsupp_dagster.audit import attack
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.suppression.paper import METHODS, memory, models, system
+from cellsupp_dagster.suppression.paper import METHODS, cells, memory, models
 from tests.support.problems import brute_force, failing, grid, random_problem
 
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -74,7 +74,7 @@ def test_skipping_saves_lps_and_changes_no_pattern(method, monkeypatch):
     problem, calls, cheapest = random_problem(0, (7, 6)), [], models.MovementModel.cheapest
     monkeypatch.setattr(models.MovementModel, "cheapest", lambda *args: calls.append(1) or cheapest(*args))
     skipping, solved = secondaries(problem, method), len(calls)
-    monkeypatch.setattr(system.System, "serves", lambda *_: False)
+    monkeypatch.setattr(cells.MovableCells, "serves", lambda *_: False)
     assert secondaries(problem, method) == skipping
     assert solved < len(calls) - solved
 

@@ -1,3 +1,6 @@
+import signal
+import tempfile
+import threading
 import time
 
 import numpy as np
@@ -5,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.suppression.solver import Model, Status, check_solver, solve_cover
+from cellsupp_dagster.suppression.solver import PulpModel, Status, check_solver, solve_cover
 
 TRIANGLE = sp.csr_matrix([[1, 1, 0, 0], [0, 1, 1, 0], [1, 0, 1, 0]])
 
@@ -36,7 +39,7 @@ def test_a_stopped_mip_is_not_optimal_and_keeps_its_start(solver):
 
 
 def test_columns_keep_their_order_over_re_solves(solver):
-    model = Model(solver)
+    model = PulpModel(solver)
     x = model.variables(12, upper=1)
     model.require([sum(x.items) == 1])
     for cheapest in (10, 2):
@@ -52,3 +55,29 @@ def test_solver_names():
         check_solver("simplex")
     with pytest.raises(SpecError, match="not installed"):
         check_solver("mipcl")
+
+
+def test_a_temporary_folder_with_a_space_does_no_harm(solver, tmp_path, monkeypatch):
+    (tmp_path / "my files").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "my files"))
+    assert solve_cover(np.array([2.0, 3, 4, 1]), TRIANGLE, np.ones(3), solver=solver).x.tolist() == [1, 1, 0, 0]
+
+
+def test_a_signal_stops_highs():
+    class Terminated(BaseException):
+        """As Dagster raises it."""
+
+    def terminate(*_):
+        raise Terminated
+
+    matrix = sp.random(600, 300, 0.03, random_state=1)  # a MIP that takes hours
+    before, handler = set(threading.enumerate()), signal.signal(signal.SIGALRM, terminate)
+    signal.setitimer(signal.ITIMER_REAL, 0.3)
+    try:
+        with pytest.raises(Terminated):
+            solve_cover(np.ones(300), matrix, 0.3 * matrix.sum(axis=1).A1)
+    finally:
+        signal.signal(signal.SIGALRM, handler)
+    for thread in set(threading.enumerate()) - before:
+        thread.join(120)
+        assert not thread.is_alive()

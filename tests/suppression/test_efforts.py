@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.audit import verify
 from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.problem import Problem
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.spec.suppression import Suppression
 from cellsupp_dagster.suppression import clean, paper, suppress
-from tests.support.problems import brute_force, grid, random_problem
+from tests.support.problems import brute_force, failing, grid, random_problem
 
 
 def solved(problem, **settings):
@@ -107,3 +109,28 @@ def test_best_proves_the_known_optimum(shared, name):
     pattern = solved(problem, effort="best")
     assert pattern.optimal
     assert pattern.lower_bound == pytest.approx(best, abs=0.01)
+
+
+def two_figures(seed):
+    """Two problems on one grid, the second tied cell by cell to the first."""
+    rng = np.random.default_rng(seed)
+    one, other = (
+        grid(rng.integers(1, 90, (4, 3)) * (rng.random((4, 3)) > 0.1 * k), {}) for k in range(2)
+    )  # fmt: skip
+    value = np.r_[one.value, other.value]
+    level = 0.3 * value * (rng.random(len(value)) < 0.08)
+    problem = Problem.of_table(sp.block_diag([one.equations, other.equations]), value, level, level)
+    problem = replace(problem, tied_to=np.tile(np.arange(one.size), 2))
+    return replace(problem, forced=problem.with_ties(problem.forced))
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "exact"}, {"method": "h2"}])
+@pytest.mark.parametrize("seed", range(4))
+def test_tied_cells_are_hidden_together_and_no_tie_is_needless(seed, settings):
+    problem = two_figures(seed)
+    pattern = solved(problem, **settings)
+    assert (pattern.hidden == pattern.hidden[problem.tied_to]).all()
+    assert not failing(problem, pattern.hidden)
+    for tie in np.unique(problem.tied_to[pattern.hidden & ~problem.forced]):
+        assert failing(problem, pattern.hidden & (problem.tied_to != tie), first=True)
+    assert problem.objective(solved(problem, method="exact").hidden) <= problem.objective(pattern.hidden)

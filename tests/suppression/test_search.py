@@ -8,18 +8,17 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.audit import attack, verify
 from cellsupp_dagster.problem import Problem, Unprotectable
-from cellsupp_dagster.suppression import find_witnesses
-from cellsupp_dagster.suppression.kernels import basis
-from cellsupp_dagster.suppression.local_search import Improver
-from cellsupp_dagster.suppression.search import ENDLESS
-from cellsupp_dagster.suppression.workspace import Workspace
+from cellsupp_dagster.suppression import find_witnesses, tuning
+from cellsupp_dagster.suppression.search.local_search import Improver
+from cellsupp_dagster.suppression.search.problem_search import ProblemSearch
+from cellsupp_dagster.suppression.tuning import ENDLESS
 from tests.support.problems import failing, grid, random_problem
 
 INSIDERS = [None, "exact", "full"]
 
 
-def proven_safe(space):
-    return verify(space.problem, space.hidden, space.witnesses()).safe
+def proven_safe(job):
+    return verify(job.problem, job.hidden, job.witnesses()).safe
 
 
 def assert_minimal(problem, hidden):
@@ -45,14 +44,14 @@ def test_a_witness_is_found_exactly_where_the_attack_fails(seed, insiders):
 @pytest.mark.parametrize("insiders", INSIDERS)
 @pytest.mark.parametrize("seed", range(6))
 def test_every_safe_pattern_meets_every_cut(seed, insiders):
-    space = Workspace(random_problem(seed, (5, 4, 2), wide=seed % 2, insiders=insiders))
-    search, safe = space.search, []
+    job = ProblemSearch(random_problem(seed, (5, 4, 2), wide=seed % 2, insiders=insiders))
+    search, safe = job.search, []
     for _ in range(12):
         search.move_to(search.model.forced | (search.rng.random(len(search.hidden)) < 0.3))
         search.check()
         search.protect()
         search.clean()
-        assert proven_safe(space)
+        assert proven_safe(job)
         safe.append(search.hidden)
     cuts = search.cuts()[0]
     assert cuts.shape[0] > 0
@@ -61,72 +60,72 @@ def test_every_safe_pattern_meets_every_cut(seed, insiders):
 
 @pytest.mark.parametrize("insiders", INSIDERS)
 def test_the_general_solver_finishes_what_the_kernel_cannot(monkeypatch, insiders):
-    monkeypatch.setattr(basis, "MOST_SLOTS", 3)
-    space = Workspace(random_problem(3, (4, 3), insiders=insiders))
-    space.protect()
-    assert space.search.clean()
-    assert proven_safe(space)
-    assert_minimal(space.problem, space.hidden)
+    monkeypatch.setattr(tuning, "MOST_SLOTS", 3)
+    job = ProblemSearch(random_problem(3, (4, 3), insiders=insiders))
+    job.protect()
+    assert job.search.clean()
+    assert proven_safe(job)
+    assert_minimal(job.problem, job.hidden)
 
 
 def test_a_cleanup_that_gives_up_is_safe_and_does_not_claim_to_be_minimal():
-    space = Workspace(random_problem(1, (6, 5, 4)))
-    space.resume(space.problem.movable)
-    space.protect()
-    assert not space.search.clean(work=10_000)
-    assert not space.search.clean(ENDLESS, work_per_lp=0)
-    assert proven_safe(space)
-    assert space.search.clean()
+    job = ProblemSearch(random_problem(1, (6, 5, 4)))
+    job.resume(job.problem.movable)
+    job.protect()
+    assert not job.search.clean(work=10_000)
+    assert not job.search.clean(ENDLESS, work_per_lp=0)
+    assert proven_safe(job)
+    assert job.search.clean()
 
 
 def test_exchanges_lower_the_objective_and_keep_the_pattern_minimal():
-    space = Workspace(random_grid(14, 9, 0.07))
-    space.protect()
-    space.search.clean()
-    cleaned = space.search.objective
-    Improver(space.search).anneal(20_000_000)
-    assert space.search.objective < cleaned
-    assert space.search.minimal
-    assert proven_safe(space)
-    assert_minimal(space.problem, space.hidden)
+    job = ProblemSearch(random_grid(14, 9, 0.07))
+    job.protect()
+    job.search.clean()
+    cleaned = job.search.objective
+    Improver(job.search).anneal(20_000_000)
+    assert job.search.objective < cleaned
+    assert job.search.minimal
+    assert proven_safe(job)
+    assert_minimal(job.problem, job.hidden)
 
 
 def test_forgetting_witnesses_keeps_the_proof():
-    space = Workspace(random_problem(2, (8, 7, 4), insiders="exact"))
-    space.search._most_entries = 0
-    space.protect()
-    Improver(space.search).standard()
-    assert space.search.minimal
-    assert proven_safe(space)
+    job = ProblemSearch(random_problem(2, (8, 7, 4), insiders="exact"))
+    job.search._most_entries = 0
+    job.protect()
+    Improver(job.search).standard()
+    assert job.search.minimal
+    assert proven_safe(job)
 
 
 @pytest.mark.parametrize("shape", [(1500, 3), (3, 1500)])
 def test_work_on_a_long_table_follows_its_length(shape):
     work = []
     for scale in (1, 4):
-        space = Workspace(random_grid(*(side * scale if side > 3 else side for side in shape), 0.15))
-        assert space.search.model.block.any()
-        space.protect()
-        assert space.search.clean()
-        assert proven_safe(space)
-        work.append(space.search.work)
+        job = ProblemSearch(random_grid(*(side * scale if side > 3 else side for side in shape), 0.15))
+        assert job.search.model.block.any()
+        job.protect()
+        assert job.search.clean()
+        assert proven_safe(job)
+        work.append(job.search.work)
     assert work[1] < 8 * work[0]
 
 
 def test_a_wide_table_full_of_cycles_takes_little_work():
-    space = Workspace(random_grid(150, 150, 0.4))
-    space.protect()
-    assert proven_safe(space)
-    assert space.search.work < 5000 * len(space.search.model.cell)
+    job = ProblemSearch(random_grid(150, 150, 0.4))
+    job.protect()
+    assert proven_safe(job)
+    assert job.search.work < 5000 * len(job.search.model.cell)
 
 
 def test_a_wide_table_with_few_cycles_is_safe_and_minimal():
-    space = Workspace(random_grid(70, 60, 0.02))
-    space.protect()
-    assert space.search.clean()
-    assert proven_safe(space)
-    for cell in np.flatnonzero(space.hidden & ~space.problem.forced)[:5]:
-        assert not attack(space.problem, space.hidden & (np.arange(space.problem.size) != cell)).safe
+    job = ProblemSearch(random_grid(70, 60, 0.02))
+    job.protect()
+    assert job.search.clean()
+    assert proven_safe(job)
+    for cell in np.flatnonzero(job.hidden & ~job.problem.forced)[:5]:
+        assert not attack(job.problem, job.hidden & (np.arange(job.problem.size) != cell)).safe
 
 
 def test_the_known_cells_in_the_way_are_named():
@@ -134,7 +133,7 @@ def test_the_known_cells_in_the_way_are_named():
     known = np.isin(np.arange(9), [1, 2, 4])
     rooms = {name: np.where(known, 0.0, getattr(problem, name)) for name in ("room_below", "room_above")}
     with pytest.raises(Unprotectable) as refusal:
-        Workspace(replace(problem, **rooms)).protect()
+        ProblemSearch(replace(problem, **rooms)).protect()
     assert refusal.value.cell == 0
     assert refusal.value.blockers.tolist() == [2]  # with it the row can move; cell 1 would need cell 7 or 4 as well
 
@@ -143,5 +142,5 @@ def test_a_signed_total_that_cancels_is_named_as_in_the_way():
     level, room = np.array([2.0, 0, 0]), np.array([np.inf, 0, 0])
     problem = Problem.of_table(sp.csr_matrix([[1, 1, -1], [0, 1, 0]]), np.array([10.0, -10, 0]), level, level)
     with pytest.raises(Unprotectable) as refusal:
-        Workspace(replace(problem, room_below=room, room_above=room)).protect()
+        ProblemSearch(replace(problem, room_below=room, room_above=room)).protect()
     assert refusal.value.blockers.tolist() == [2]

@@ -1,1 +1,1 @@
-"""The compiled core of the search. Nothing here is trusted: the audit checks what it finds."""
+"""The search's inner loops, compiled by numba. docs/internals.md says how to read and debug them."""

@@ -2,24 +2,23 @@
 
 The inverse is explicit, with a bit for each entry that may be non-zero, by row and by column. Its entries are
 small fractions, so it is never refactored; a witness's residual is checked instead.
+
+This is the revised simplex method with an explicit inverse (Chvátal, Linear Programming, 1983, chapter 7). An equation
+that has no slot is met by its slack at zero, and its row of the inverse is that of the identity.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numba.cpython.unsafe import numbers
 
 from cellsupp_dagster.problem import Floats
+from cellsupp_dagster.suppression import tuning
+from cellsupp_dagster.suppression.kernels.compiling import Bits, Ids, Struct, inner, trailing_zeros
 from cellsupp_dagster.suppression.kernels.model import Model
-from cellsupp_dagster.suppression.kernels.structs import Bits, Ids, Struct, inner
 
-MOST_SLOTS = 4000
-ZERO = 1e-11
+ZERO = 1e-11  # in levels: anything smaller is rounding error
 TRACE = 1e-200  # added to a running sum, so that only an untouched one is zero
 _ONE = np.uint64(1)
-_trailing_zeros: Any = numbers.trailing_zeros
 
 
 class Basis(Struct):
@@ -52,7 +51,7 @@ class Basis(Struct):
     changed: Bits
 
     def __init__(self, equations: int) -> None:
-        stride = min(MOST_SLOTS, equations) | 1  # an odd stride spreads the rows over the cache
+        stride = min(tuning.MOST_SLOTS, equations) | 1  # an odd stride spreads the rows over the cache
         super().__init__(stride=stride, words=stride // 64 + 1)
         self.allocate(equations, "slot_of", -1)
         self.allocate(stride + 1, "equation basic x low high norm first_term end_term")
@@ -82,7 +81,10 @@ def reach(basis: Basis, model: Model, cell: int) -> bool:
 
 @inner
 def most_violated(basis: Basis) -> int:
-    """The slot furthest out of bounds for the size of its row, or -1. Short rows keep the inverse sparse."""
+    """The slot furthest out of bounds for the size of its row, or -1. Short rows keep the inverse sparse.
+
+    The row norms are those of dual steepest edge (Forrest and Goldfarb, 1992), but the excess is not squared.
+    """
     best, steepest = -1, 0.0
     for slot in range(basis.slots):
         excess = max(basis.x[slot] - basis.high[slot], basis.low[slot] - basis.x[slot])
@@ -94,17 +96,18 @@ def most_violated(basis: Basis) -> int:
 
 @inner
 def gather_row(basis: Basis, slot: int) -> None:
+    """List the non-zero entries of a row of the inverse in `row_slot` and `row_value`: the textbook's BTRAN."""
     length, base, first_word = 0, slot * basis.stride, slot * basis.words
     for word in range((basis.slots + 63) >> 6):
         bits = basis.row_bits[first_word + word]
         while bits:
-            other = 64 * word + np.int64(_trailing_zeros(bits))
-            bits &= bits - _ONE
+            other = 64 * word + np.int64(trailing_zeros(bits))
+            bits &= bits - _ONE  # clears the lowest bit
             value = basis.inverse[base + other]
             if abs(value) > ZERO:
                 basis.row_slot[length], basis.row_value[length] = other, value
                 length += 1
-            else:
+            else:  # it has cancelled
                 basis.inverse[base + other] = 0.0
                 basis.row_bits[first_word + word] ^= _ONE << np.uint64(other & 63)
     basis.length = length
@@ -112,14 +115,14 @@ def gather_row(basis: Basis, slot: int) -> None:
 
 @inner
 def _gather_column(basis: Basis, model: Model, cell: int) -> int:
-    """Add the inverse times the cell's column of H to `column`, list its slots, and return their number."""
+    """Add the inverse times the cell's column of H to `column`, list its slots, and return their number: FTRAN."""
     height, stride = 0, basis.stride
     for entry in range(model.column_start[cell], model.column_start[cell + 1]):
         own, coefficient = basis.slot_of[model.column_row[entry]], model.column_coefficient[entry]
         for word in range((basis.slots + 63) >> 6):
             bits = basis.column_bits[own * basis.words + word]
             while bits:
-                slot = 64 * word + np.int64(_trailing_zeros(bits))
+                slot = 64 * word + np.int64(trailing_zeros(bits))
                 bits &= bits - _ONE
                 value = basis.inverse[slot * stride + own]
                 if abs(value) > ZERO:
@@ -154,6 +157,7 @@ def pivot(basis: Basis, model: Model, slot: int, cell: int) -> float:
         norm += basis.row_value[term] ** 2
     for word in range(in_use):
         basis.changed[word] = 0
+    # Gauss-Jordan: take a multiple of the pivot row from each row that the column has an entry in.
     for k in range(height):
         row = basis.column_slot[k]
         multiple, basis.column[row] = basis.column[row], 0.0
@@ -166,11 +170,13 @@ def pivot(basis: Basis, model: Model, slot: int, cell: int) -> float:
             at, value = base + basis.row_slot[term], basis.row_value[term]
             product += basis.inverse[at] * value
             basis.inverse[at] -= multiple * value
+        # |r - m p|^2 = |r|^2 + m (m |p|^2 - 2 r.p), kept from cancelling to nothing
         basis.norm[row] = max(basis.norm[row] + multiple * (multiple * norm - 2 * product), 1e-6)
         for word in range(in_use):
             basis.row_bits[row * words + word] |= basis.row_bits[slot * words + word]
         basis.changed[row >> 6] |= _ONE << np.uint64(row & 63)
         updated += 1
+    # Scale the pivot row, and tell its columns which rows may have filled in.
     for term in range(length):
         other = basis.row_slot[term]
         basis.inverse[slot * basis.stride + other] = basis.row_value[term] / element
@@ -183,6 +189,7 @@ def pivot(basis: Basis, model: Model, slot: int, cell: int) -> float:
 
 @inner
 def reset(basis: Basis) -> None:
+    """Forget all slots, in time that follows the entries that were used."""
     for slot in range(basis.slots):
         gather_row(basis, slot)
         for k in range(basis.length):

@@ -1,39 +1,46 @@
-"""The steps of an exchange: publish a few secondaries, protect again, and publish what that leaves needless."""
+"""The steps of an exchange: publish a few secondaries, protect again, and publish what that leaves needless.
+
+It is ruin and recreate (Schrimpf and others, Journal of Computational Physics 159, 2000).
+"""
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
+from cellsupp_dagster.suppression import tuning
+from cellsupp_dagster.suppression.kernels.compiling import inner
+from cellsupp_dagster.suppression.kernels.ordering import noise, ranked, sort_ranked
 from cellsupp_dagster.suppression.kernels.state import State, critical_cut, flip
-from cellsupp_dagster.suppression.kernels.structs import inner
-from cellsupp_dagster.suppression.kernels.tools import noise, ranked, sort_ranked
 
-_MOST_PUBLISHED = 8
+# The streams of noise that an exchange draws from, as offsets from its seed. The simplex has the first two.
+SETTINGS, _ANCHORS, _PICKS, _KINDS, _ORDER, _NEIGHBOURS, STREAMS = 2, 3, 4, 5, 6, 16, 64
 
 
 @inner
 def ruin(state: State, cell: int) -> None:
     """Publish the cell, and a random handful of the secondaries that share an equation or a witness with it."""
-    model, ledger, seed = state.model, state.witnesses, state.lp.seed
+    model, witnesses, seed = state.model, state.witnesses, state.lp.seed
     flip(state, cell)
-    size = int(1 + _MOST_PUBLISHED * noise(0, seed + 2) ** 2)
+    size = int(1 + tuning.MOST_RUINED * noise(0, seed + SETTINGS) ** 2)  # mostly few
     for draw in range(3 * size):
         if state.changes >= size:
             break
-        anchor, pick = state.changed_cell[int(noise(draw, seed + 3) * state.changes)], noise(draw, seed + 4)
+        anchor, pick = state.changed_cell[int(noise(draw, seed + _ANCHORS) * state.changes)], noise(draw, seed + _PICKS)
         equations = model.column_start[anchor + 1] - model.column_start[anchor]
-        witnesses = ledger.end[anchor] - ledger.first[anchor]
-        if equations and noise(draw, seed + 5) < 0.7:
+        moved_by = witnesses.end[anchor] - witnesses.first[anchor]
+        if equations and noise(draw, seed + _KINDS) < tuning.RUIN_ALONG_EQUATIONS:
             row = model.column_row[model.column_start[anchor] + int(pick * equations)]
             cells, first, end = model.row_cell, model.row_start[row], model.row_start[row + 1]
-        elif witnesses:
-            row = ledger.row_of[ledger.first[anchor] + int(pick * witnesses)]
-            cells, first, end = ledger.cell, ledger.start[row], ledger.start[row + 1]
+        elif moved_by:
+            row = witnesses.row_of[witnesses.first[anchor] + int(pick * moved_by)]
+            cells, first, end = witnesses.cell, witnesses.start[row], witnesses.start[row + 1]
         else:
             continue
-        best, dearest = -1, 0.0
+        best, dearest = -1, 0.0  # the dearer a secondary, the likelier
         for at in range(first, end):
-            weight = model.cost[cells[at]] * noise(cells[at], seed + 16 + draw) if state.hidden[cells[at]] else 0.0
+            weight = (
+                model.price[cells[at]] * noise(cells[at], seed + _NEIGHBOURS + draw) if state.hidden[cells[at]] else 0.0
+            )
             if weight > dearest:
                 best, dearest = cells[at], weight
         state.basis.work += end - first
@@ -47,7 +54,7 @@ def prune(state: State) -> int:
 
     Only a new secondary, or one whose reason a new one helps to meet, can be such. Lists those in `spare`.
     """
-    cuts = state.cuts
+    model, cuts = state.model, state.cuts
     state.stamp += 1
     count = 0
     for k in range(state.changes):
@@ -60,7 +67,7 @@ def prune(state: State) -> int:
                 if state.watchers[cut]:
                     state.basis.work += cuts.start[cut + 1] - cuts.start[cut]
                     for entry in range(cuts.start[cut], cuts.start[cut + 1]):
-                        if state.reason[cuts.cell[entry]] == cut:
+                        if state.reason[model.leader[cuts.cell[entry]]] == cut:
                             count = _list(state, cuts.cell[entry], count)
     sort_ranked(state.spare, count)
     for k in range(count):
@@ -71,9 +78,11 @@ def prune(state: State) -> int:
 
 @inner
 def _list(state: State, cell: int, count: int) -> int:
+    """Add a cell to `spare`, once, ranked by the logarithm of its price."""
+    cell = state.model.leader[cell]
     if state.seen[cell] == state.stamp:
         return count
-    cost = state.model.cost[cell] * (1 + 0.3 * noise(cell, state.lp.seed + 6))
-    state.seen[cell], state.spare[count] = state.stamp, ranked(cell, int(1e6 * np.log(cost + 1e-200)))
+    cost = state.model.price[cell] * (1 + tuning.PRUNING_JITTER * noise(cell, state.lp.seed + _ORDER))
+    state.seen[cell], state.spare[count] = state.stamp, ranked(cell, int(1e6 * math.log(cost + 1e-200)))
     state.basis.work += 30
     return count + 1

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
-from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
+from cellsupp_dagster.suppression.kernels.compiling import Ids, Struct, inner
 
 EITHER = 0  # the sign of a requirement that a move in either direction meets
+_SHARE_ROUNDING = 1e-12  # of a value less a share; a tenth of what the audit allows
 
 
 class Model(Struct):
@@ -24,7 +26,10 @@ class Model(Struct):
     # by cell
     below: Floats
     above: Floats
-    cost: Floats  # zero where forced
+    cost: Floats  # zero where forced; adds up to the objective
+    price: Floats  # the cost of the cell with those tied to it
+    leader: Ids  # the first of the cells that are hidden or published together, which decides for all
+    next_tied: Ids  # they form a ring
     own_cost: Floats  # positive, even where forced
     forced: Mask
     owner: Ids
@@ -53,11 +58,19 @@ class Model(Struct):
         shape = (len(self.row_start) - 1, len(self.cost))
         return sp.csr_matrix((self.row_coefficient, self.row_cell, self.row_start), shape=shape)
 
+    @property
+    def has_ties(self) -> bool:
+        return bool((self.leader != np.arange(len(self.leader))).any())
+
+    def with_ties(self, cells: Mask) -> Mask:
+        """These cells, and all that are tied to them."""
+        return np.bincount(self.leader, cells, len(cells))[self.leader] > 0
+
 
 @inner
 def room_below(model: Model, cell: int, insider: int) -> float:
     """How far a cell that the attacker does not own can fall."""
-    if insider != NOBODY:
+    if insider != NOBODY:  # binary search among the cells that the insider has a share of
         low, end = model.insider_start[insider], model.insider_start[insider + 1]
         high = end
         while low < high:
@@ -79,5 +92,5 @@ def level_against(model: Model, requirement: int, insider: int) -> float:
         cell = model.cell[requirement]
         room = room_below(model, cell, insider)
         if room < model.below[cell]:
-            return min(level, room - 1e-12 * model.below[cell])
+            return min(level, room - _SHARE_ROUNDING * model.below[cell])
     return level

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
 from cellsupp_dagster.problem import Floats, Ints
-from cellsupp_dagster.suppression.kernels.exchange import prune, ruin
+from cellsupp_dagster.suppression import tuning
+from cellsupp_dagster.suppression.kernels.compiling import Ids, inner, kernel
+from cellsupp_dagster.suppression.kernels.exchange import SETTINGS, STREAMS, prune, ruin
+from cellsupp_dagster.suppression.kernels.ordering import noise, ranked, sort_ranked
 from cellsupp_dagster.suppression.kernels.proving import proven, settle
 from cellsupp_dagster.suppression.kernels.simplex import GAVE_UP, INFEASIBLE, SOLVED
 from cellsupp_dagster.suppression.kernels.state import (
-    FRICTION,
     State,
     add_cut,
     add_witness,
@@ -19,14 +21,10 @@ from cellsupp_dagster.suppression.kernels.state import (
     undo,
     update_reason,
 )
-from cellsupp_dagster.suppression.kernels.structs import Ids, inner, kernel
-from cellsupp_dagster.suppression.kernels.tools import noise, ranked, sort_ranked
 
 PROTECT, CHECK, CLEAN, EXCHANGE, FLIP = range(5)
-NEEDS_ROOM = -3
-
-_ROUNDS = 20  # of protecting again, in one exchange
-_MOST_SPENT = 3  # times what was freed, before an exchange is hopeless
+NEEDS_ROOM = -3  # a store is full, and Python must enlarge it
+_MOST_FAILURES = 1000  # that count towards a requirement's priority; the last culprit gets as much again
 
 
 @kernel
@@ -64,19 +62,21 @@ def _do_without(state: State, cell: int, exchanging: bool) -> int:
     lp, price = state.lp, state.lp.price[cell]
     spare = 0
     if exchanging:
-        lp.seed += 64
-        lp.jitter = 1.5 * noise(1, lp.seed + 2)
-        lp.price[cell] *= 1 + 3 * noise(2, lp.seed + 2)
-        state.friction = FRICTION * 10 ** noise(3, lp.seed + 2)
+        lp.seed += STREAMS
+        lp.jitter = tuning.PRICE_JITTER * noise(1, lp.seed + SETTINGS)
+        lp.price[cell] *= 1 + tuning.PRICE_OF_RETURN * noise(2, lp.seed + SETTINGS)
+        state.friction = tuning.FRICTION * tuning.FRICTION_RANGE ** noise(3, lp.seed + SETTINGS)
         ruin(state, cell)
     else:
         flip(state, cell)
-    freed, limit = -state.loss, state.basis.work + 10 * state.work_per_lp
-    tolerated = freed * (1e-12 - state.heat * np.log(1 - noise(4, lp.seed + 2)))
+    freed, limit = -state.loss, state.basis.work + tuning.LPS_PER_EXCHANGE * state.work_per_lp
+    # Metropolis's rule, as in simulated annealing: the loss that is accepted is drawn from an exponential.
+    tolerated = freed * (1e-12 - state.heat * math.log(1 - noise(4, lp.seed + SETTINGS)))
     outcome = INFEASIBLE
-    for _ in range(_ROUNDS if exchanging else 1):
+    for _ in range(tuning.EXCHANGE_ROUNDS if exchanging else 1):
         if exchanging:
-            while count_violated(state) and state.loss < _MOST_SPENT * freed:
+            # Meet the violated cuts, the requirement with the largest level first.
+            while count_violated(state) and state.loss < tuning.MOST_SPENT * freed:
                 requirement, loss = state.source[state.violated_cut[0]], state.loss
                 for k in range(state.violated):
                     requirement = min(requirement, state.source[state.violated_cut[k]])
@@ -103,35 +103,36 @@ def _do_without(state: State, cell: int, exchanging: bool) -> int:
         if not exchanging:
             state.culprit[cell] = state.failed
             update_reason(state, cell)
-    lp.price[cell], lp.jitter, state.friction = price, 0.0, FRICTION
+    lp.price[cell], lp.jitter, state.friction = price, 0.0, tuning.FRICTION
     return outcome
 
 
 @inner
 def _list_unproven(state: State) -> int:
     """Queue the requirements whose proofs the journal has broken, the likeliest to fail first."""
-    model, ledger = state.model, state.witnesses
+    model, witnesses = state.model, state.witnesses
     state.stamp += 1
     count = 0
     for k in range(state.changes):
         cell = state.changed_cell[k]
         if state.hidden[cell]:
             continue
-        state.basis.work += ledger.end[cell] - ledger.first[cell]
-        for at in range(ledger.first[cell], ledger.end[cell]):
-            witness = ledger.row_of[at]
+        state.basis.work += witnesses.end[cell] - witnesses.first[cell]
+        for at in range(witnesses.first[cell], witnesses.end[cell]):
+            witness = witnesses.row_of[at]
             if not state.relied_on[witness] or state.missing[witness] > state.changes:
-                continue
-            state.basis.work += 2 * (ledger.start[witness + 1] - ledger.start[witness])
-            for entry in range(ledger.start[witness], ledger.start[witness + 1]):
-                other = ledger.cell[entry]
+                continue  # no proof rests on it, or it was broken before the journal began
+            state.basis.work += 2 * (witnesses.start[witness + 1] - witnesses.start[witness])
+            for entry in range(witnesses.start[witness], witnesses.start[witness + 1]):
+                other = witnesses.cell[entry]
                 if state.seen[other] == state.stamp:
                     continue
                 state.seen[other] = state.stamp
                 for item in range(model.requirement_start[other], model.requirement_start[other + 1]):
                     requirement = model.requirement[item]
                     if not proven(state, requirement):
-                        priority = min(state.failures[requirement], 1000) + 1000 * (requirement == state.culprit[cell])
+                        priority = min(state.failures[requirement], _MOST_FAILURES)
+                        priority += _MOST_FAILURES * (requirement == state.culprit[cell])
                         state.queue[count] = ranked(requirement, priority)
                         count += 1
     sort_ranked(state.queue, count)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from cellsupp_dagster.problem import NOBODY
+from cellsupp_dagster.suppression.kernels.compiling import inner
+from cellsupp_dagster.suppression.kernels.finding import find
 from cellsupp_dagster.suppression.kernels.model import EITHER, level_against, room_below
 from cellsupp_dagster.suppression.kernels.simplex import GAVE_UP, INFEASIBLE, SOLVED
 from cellsupp_dagster.suppression.kernels.state import (
     ENOUGH,
-    PROOF_SIZE,
     State,
     add_cut,
     add_witness,
@@ -15,8 +16,7 @@ from cellsupp_dagster.suppression.kernels.state import (
     holds,
     move_of,
 )
-from cellsupp_dagster.suppression.kernels.structs import inner
-from cellsupp_dagster.suppression.kernels.tactics import find
+from cellsupp_dagster.suppression.tuning import PROOF_SIZE
 
 
 @inner
@@ -58,6 +58,7 @@ def settle(state: State, requirement: int, paying: bool) -> int:
         state.chosen[min(size, PROOF_SIZE - 1)] = witness
         size += 1
         if model.guarded[requirement]:
+            # Keep as threats only those whom this witness does not answer.
             move = move_of(state, witness, model.cell[requirement])
             listed, threats = threats if size > 1 else _list_threats(state, witness, move, requirement), 0
             for k in range(listed):
@@ -72,33 +73,34 @@ def settle(state: State, requirement: int, paying: bool) -> int:
 @inner
 def _list_threats(state: State, witness: int, move: float, requirement: int) -> int:
     """Mark as shunned, and list, each insider who owns a cell of the witness or whose share may be in its way."""
-    model, ledger, shunned = state.model, state.witnesses, state.lp.shunned
+    model, witnesses, shunned = state.model, state.witnesses, state.lp.shunned
     own = model.owner[model.cell[requirement]]
     scale = model.level[requirement] / abs(move)
     count = 0
-    for at in range(ledger.start[witness], ledger.start[witness + 1]):
-        cell = ledger.cell[at]
+    for at in range(witnesses.start[witness], witnesses.start[witness + 1]):
+        cell = witnesses.cell[at]
         first = model.share_start[cell]
+        # The owner, in the turn before the first, and then each share that leaves less room than the move.
         for entry in range(first - 1, model.share_start[cell + 1]):
-            if entry >= first and model.share_room[entry] >= scale * abs(ledger.value[at]):
+            if entry >= first and model.share_room[entry] >= scale * abs(witnesses.value[at]):
                 break
             insider = model.share_insider[entry] if entry >= first else model.owner[cell]
             if insider != NOBODY and insider != own and not shunned[insider]:
                 shunned[insider] = True
                 state.threat[count] = insider
                 count += 1
-    state.basis.work += 3 * (ledger.start[witness + 1] - ledger.start[witness])
+    state.basis.work += 3 * (witnesses.start[witness + 1] - witnesses.start[witness])
     return count
 
 
 @inner
 def _recall(state: State, requirement: int, insider: int) -> int:
     """The newest known witness that meets the requirement against one attacker, or -1."""
-    ledger, cell = state.witnesses, state.model.cell[requirement]
-    for at in range(ledger.end[cell] - 1, ledger.first[cell] - 1, -1):
-        witness = ledger.row_of[at]
+    witnesses, cell = state.witnesses, state.model.cell[requirement]
+    for at in range(witnesses.end[cell] - 1, witnesses.first[cell] - 1, -1):
+        witness = witnesses.row_of[at]
         state.basis.work += 1
-        if not state.missing[witness] and holds(state, witness, ledger.value_of[at], requirement, insider):
+        if not state.missing[witness] and holds(state, witness, witnesses.value_of[at], requirement, insider):
             return witness
     return -1
 
@@ -124,12 +126,12 @@ def _discover(state: State, requirement: int, insider: int, paying: bool) -> int
                 for k in range(lp.found):
                     if not state.hidden[lp.found_cell[k]]:
                         flip(state, lp.found_cell[k])
-                        state.culprit[lp.found_cell[k]] = requirement
+                        state.culprit[model.leader[lp.found_cell[k]]] = requirement
                 outcome = witness
                 break
         if result != INFEASIBLE or not _merge_cut(state, sign):
             outcome = GAVE_UP
-    for k in range(state.cut_size):
+    for k in range(state.cut_size):  # hand the cut to `add_cut`, and leave the scratch at zero
         lp.found_cell[k], lp.found_value[k] = state.cut_cell[k], state.cut_value[state.cut_cell[k]]
         state.cut_value[state.cut_cell[k]] = 0.0
     lp.found, state.cut_size = state.cut_size, 0
@@ -142,7 +144,9 @@ def _discover(state: State, requirement: int, insider: int, paying: bool) -> int
 def _merge_cut(state: State, sign: int) -> bool:
     """Turn the LP's equation into a cut: the other cells in it must have room to offset the primary's move.
 
-    Where either sign would do, a safe pattern meets one of two cuts, and so their cell-by-cell maximum.
+    It is a Benders feasibility cut, the capacity constraint of Fischetti and Salazar (JASA 95, 2000), with each
+    coefficient capped at 1. Where either sign would do, a safe pattern meets one of two cuts, and so their
+    cell-by-cell maximum.
     """
     model, lp = state.model, state.lp
     own = 0.0
@@ -158,7 +162,7 @@ def _merge_cut(state: State, sign: int) -> bool:
         if cell == lp.primary or (lp.insider != NOBODY and model.owner[cell] == lp.insider):
             room = 0.0
         lp.found_value[k] = abs(multiple) * room / lp.level
-        if model.forced[cell] and state.hidden[cell]:
+        if model.forced[cell] and state.hidden[cell]:  # always hidden, so it goes to the right-hand side
             needed -= lp.found_value[k]
     if needed <= 0:
         return False

@@ -3,8 +3,11 @@
     min sum w+ max(d, 0) + w- max(-d, 0)   subject to   Hd = 0,  d[primary] = sign,  -below <= level d <= above
 
 With d = 0 the problem is dual feasible, and only the primary's own equations are violated. A dual simplex that
-starts there spreads outwards much as Dijkstra's algorithm does, and a cell gets a *place* when it is first reached.
+starts there spreads outwards much as Dijkstra's algorithm does, and a cell gets a *column* when it is first reached.
 A general solver has to load and price the whole table, for each of hundreds of thousands of LPs.
+
+Each cell's cost has a kink at zero, so a non-basic cell rests at its lower bound, at zero or at its upper bound, and a
+basic one stays on one side of zero: the piecewise-linear simplex of Fourer (Mathematical Programming 33, 1985).
 """
 
 from __future__ import annotations
@@ -12,6 +15,7 @@ from __future__ import annotations
 import numpy as np
 
 from cellsupp_dagster.problem import NOBODY, Floats, Mask
+from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.kernels.basis import (
     TRACE,
     ZERO,
@@ -23,10 +27,10 @@ from cellsupp_dagster.suppression.kernels.basis import (
     reset,
     shift,
 )
+from cellsupp_dagster.suppression.kernels.compiling import Ids, Struct, inner
 from cellsupp_dagster.suppression.kernels.model import Model, room_below
-from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
-from cellsupp_dagster.suppression.kernels.tools import noise
-from cellsupp_dagster.suppression.kernels.window import LONG, RING, Window, block_start
+from cellsupp_dagster.suppression.kernels.ordering import noise
+from cellsupp_dagster.suppression.kernels.window import Window, block_start
 
 SOLVED, INFEASIBLE, GAVE_UP = 0, -1, -2
 
@@ -65,12 +69,12 @@ class Simplex(Struct):
 
     # the usable cells of the equations loaded so far
     terms: int
-    term_place: Ids
+    term_column: Ids
     term_coefficient: Floats
 
-    # by place
-    places: int
-    place_of: Ids  # by cell, or -1
+    # by column
+    columns: int
+    column_of: Ids  # by cell, or -1
     cell_at: Ids
     status: Ids
     low: Floats
@@ -84,11 +88,11 @@ class Simplex(Struct):
 
     def __init__(self, model: Model, hidden: Mask) -> None:
         basis = Basis(len(model.row_start) - 1)
-        super().__init__(model=model, basis=basis, hidden=hidden, price=model.cost.copy(), insider=NOBODY)
+        super().__init__(model=model, basis=basis, hidden=hidden, price=model.price.copy(), insider=NOBODY)
         self.window = Window(model)
         self.allocate(len(model.insider_start), "shunned")
-        self.allocate(len(model.row_cell), "term_place term_coefficient")
-        self.allocate(len(hidden), "place_of", -1)
+        self.allocate(len(model.row_cell), "term_column term_coefficient")
+        self.allocate(len(hidden), "column_of", -1)
         self.allocate(len(hidden) + 1, "start_cell start found_cell found_value cell_at status low high")
         self.allocate(len(hidden) + 1, "rise_cost fall_cost dual alpha candidate ratio")
 
@@ -99,7 +103,7 @@ def solve(lp: Simplex, sign: int, work: int) -> int:
     basis = lp.basis
     limit = basis.work + work
     outcome = SOLVED if lp.started or _displace(lp, lp.primary, sign) else GAVE_UP
-    for k in range(lp.started):
+    for k in range(lp.started):  # to mend a witness, take back its moves of the cells that have since been published
         cell = lp.start_cell[k]
         if not lp.hidden[cell]:
             if not _displace(lp, cell, -lp.start[cell]):
@@ -112,21 +116,22 @@ def solve(lp: Simplex, sign: int, work: int) -> int:
             break
         outcome = _iterate(lp, slot) if basis.work < limit else GAVE_UP
     for k in range(basis.length if outcome == INFEASIBLE else 0):
-        if _abridged(lp, basis.equation[basis.row_slot[k]]):
+        if _abridged(lp, basis.equation[basis.row_slot[k]]):  # the cells outside the window might have helped
             outcome = GAVE_UP
     if outcome == INFEASIBLE:
-        _read_equation(lp)
+        _read_certificate(lp)
     reset(basis)
-    for place in range(lp.places):
-        lp.place_of[lp.cell_at[place]] = -1
+    for column in range(lp.columns):
+        lp.column_of[lp.cell_at[column]] = -1
     for k in range(lp.started):
         lp.start[lp.start_cell[k]] = 0.0
-    lp.started = lp.places = lp.terms = 0
+    lp.started = lp.columns = lp.terms = 0
     return outcome
 
 
 @inner
 def _displace(lp: Simplex, cell: int, change: float) -> bool:
+    """Fix a cell away from zero, which violates its equations. False if there are no slots for them."""
     reached = reach(lp.basis, lp.model, cell)
     if reached:
         shift(lp.basis, lp.model, cell, change)
@@ -135,7 +140,10 @@ def _displace(lp: Simplex, cell: int, change: float) -> bool:
 
 @inner
 def _iterate(lp: Simplex, slot: int) -> int:
-    """Take the variable in `slot` to the bound that it violates, and bring in another."""
+    """Take the variable in `slot` to the bound that it violates, and bring in another.
+
+    One step of the dual simplex method with the bound-flipping ratio test (Koberstein, The Dual Simplex Method, 2005).
+    """
     basis = lp.basis
     bound = basis.high[slot] if basis.x[slot] > basis.high[slot] else basis.low[slot]
     if basis.basic[slot] >= 0:  # it may come straight back, on the other side of zero
@@ -145,16 +153,17 @@ def _iterate(lp: Simplex, slot: int) -> int:
     gather_row(basis, slot)
     count = _price(lp, basis.x[slot] / gap)
 
+    # How much of the gap could all the candidates close together? If too little, the row proves infeasibility.
     reachable, step = 0.0, 0.0
     for k in range(count):
-        place = lp.candidate[k]
-        lp.ratio[k] = _ratio(lp, place)
+        column = lp.candidate[k]
+        lp.ratio[k] = _ratio(lp, column)
         if lp.ratio[k] < np.inf:
-            end = lp.high[place] if lp.alpha[place] > 0 else lp.low[place]
-            reachable += lp.alpha[place] * (end - _position(lp, place))
+            end = lp.high[column] if lp.alpha[column] > 0 else lp.low[column]
+            reachable += lp.alpha[column] * (end - _position(lp, column))
     outcome = INFEASIBLE if reachable < gap - _TOLERANCE else GAVE_UP
     if outcome == GAVE_UP and reachable < gap - ZERO / 2:
-        if reachable > ZERO:
+        if reachable > ZERO:  # short by a rounding error: close what can be
             basis.x[slot] *= reachable / gap
             gap = reachable
         else:  # nothing to do but undo the above
@@ -170,45 +179,45 @@ def _iterate(lp: Simplex, slot: int) -> int:
         basis.work += count // 2
         if best < 0 or not reach(basis, lp.model, lp.cell_at[lp.candidate[best]]):
             break
-        place, step = lp.candidate[best], least
-        towards = 1 if lp.alpha[place] > 0 else -1
-        rising = lp.status[place] + towards > 0 or lp.status[place] > 0
-        stretch = lp.high[place] if rising else -lp.low[place]
-        gap -= abs(lp.alpha[place]) * stretch
-        if gap > ZERO:
-            shift(basis, lp.model, lp.cell_at[place], towards * stretch)
-            lp.status[place] += towards
-            lp.ratio[best] = _ratio(lp, place)
-        else:
-            basis.x[slot] = _position(lp, place) + pivot(basis, lp.model, slot, lp.cell_at[place])
+        column, step = lp.candidate[best], least
+        towards = 1 if lp.alpha[column] > 0 else -1
+        rising = lp.status[column] + towards > 0 or lp.status[column] > 0
+        stretch = lp.high[column] if rising else -lp.low[column]
+        gap -= abs(lp.alpha[column]) * stretch
+        if gap > ZERO:  # flip it to its next breakpoint
+            shift(basis, lp.model, lp.cell_at[column], towards * stretch)
+            lp.status[column] += towards
+            lp.ratio[best] = _ratio(lp, column)
+        else:  # it enters the basis
+            basis.x[slot] = _position(lp, column) + pivot(basis, lp.model, slot, lp.cell_at[column])
             basis.low[slot], basis.high[slot] = (0.0, stretch) if rising else (-stretch, 0.0)
-            basis.basic[slot], lp.status[place] = place, _BASIC
+            basis.basic[slot], lp.status[column] = column, _BASIC
             outcome = SOLVED
-    for k in range(count):
+    for k in range(count):  # the dual step
         lp.dual[lp.candidate[k]] += step * lp.alpha[lp.candidate[k]]
         lp.alpha[lp.candidate[k]] = 0.0
     return outcome
 
 
 @inner
-def _position(lp: Simplex, place: int) -> float:
-    status = lp.status[place]
-    return 0.0 if status == _AT_ZERO else lp.high[place] if status == _AT_HIGH else lp.low[place]
+def _position(lp: Simplex, column: int) -> float:
+    status = lp.status[column]
+    return 0.0 if status == _AT_ZERO else lp.high[column] if status == _AT_HIGH else lp.low[column]
 
 
 @inner
-def _ratio(lp: Simplex, place: int) -> float:
+def _ratio(lp: Simplex, column: int) -> float:
     """The dual step at which the cell starts to move the way that helps."""
-    alpha, status = lp.alpha[place], lp.status[place]
+    alpha, status = lp.alpha[column], lp.status[column]
     if alpha > 0:
-        if status == _AT_HIGH or (status == _AT_ZERO and lp.high[place] == 0):
+        if status == _AT_HIGH or (status == _AT_ZERO and lp.high[column] == 0):
             return np.inf
-        slope = lp.rise_cost[place] if status == _AT_ZERO else -lp.fall_cost[place]
+        slope = lp.rise_cost[column] if status == _AT_ZERO else -lp.fall_cost[column]
     else:
-        if status == _AT_LOW or (status == _AT_ZERO and lp.low[place] == 0):
+        if status == _AT_LOW or (status == _AT_ZERO and lp.low[column] == 0):
             return np.inf
-        slope = -lp.fall_cost[place] if status == _AT_ZERO else lp.rise_cost[place]
-    return max((slope - lp.dual[place]) / alpha, 0.0)
+        slope = -lp.fall_cost[column] if status == _AT_ZERO else lp.rise_cost[column]
+    return max((slope - lp.dual[column]) / alpha, 0.0)
 
 
 @inner
@@ -221,25 +230,26 @@ def _price(lp: Simplex, side: float) -> int:
         if basis.first_term[slot] < 0:
             _load_equation(lp, slot)
         for term in range(basis.first_term[slot], basis.end_term[slot]):
-            place = lp.term_place[term]
-            lp.candidate[count] = place
-            count += lp.alpha[place] == 0
-            lp.alpha[place] = lp.alpha[place] + multiple * lp.term_coefficient[term] + TRACE
+            column = lp.term_column[term]
+            lp.candidate[count] = column
+            count += lp.alpha[column] == 0
+            lp.alpha[column] = lp.alpha[column] + multiple * lp.term_coefficient[term] + TRACE
         basis.work += basis.end_term[slot] - basis.first_term[slot]
     for k in range(count):
-        place = lp.candidate[k]
-        if abs(lp.alpha[place]) > _TOLERANCE and lp.status[place] != _BASIC:
-            lp.candidate[kept] = place
+        column = lp.candidate[k]
+        if abs(lp.alpha[column]) > _TOLERANCE and lp.status[column] != _BASIC:
+            lp.candidate[kept] = column
             kept += 1
         else:
-            lp.alpha[place] = 0.0
+            lp.alpha[column] = 0.0
     basis.work += 4 * count
     return kept
 
 
 @inner
 def _abridged(lp: Simplex, row: int) -> bool:
-    return lp.narrow and lp.model.row_start[row + 1] - lp.model.row_start[row] > LONG
+    """Whether only the window's terms of this equation are loaded."""
+    return lp.narrow and lp.model.row_start[row + 1] - lp.model.row_start[row] > tuning.LONG_EQUATION
 
 
 @inner
@@ -248,7 +258,7 @@ def _load_equation(lp: Simplex, slot: int) -> None:
     row = basis.equation[slot]
     basis.first_term[slot] = lp.terms
     if _abridged(lp, row):
-        for k in range(2 * RING + 1):
+        for k in range(2 * tuning.WINDOW_RING + 1):
             block = lp.window.block[k]
             _load_terms(lp, block_start(model, row, block), block_start(model, row, block + 1))
             basis.work += 30
@@ -259,54 +269,78 @@ def _load_equation(lp: Simplex, slot: int) -> None:
 
 @inner
 def _load_terms(lp: Simplex, first: int, end: int) -> None:
+    """Copy these entries of H, but for the cells that cannot move: published ones, and the insider's own."""
     model = lp.model
     for entry in range(first, end):
         cell = model.row_cell[entry]
         if (lp.paying or lp.hidden[cell]) and cell != lp.primary:
-            if lp.place_of[cell] < 0:
+            if lp.column_of[cell] < 0:
                 if lp.insider != NOBODY and model.owner[cell] == lp.insider:
                     continue
                 _load_cell(lp, cell)
-            lp.term_place[lp.terms], lp.term_coefficient[lp.terms] = lp.place_of[cell], model.row_coefficient[entry]
+            lp.term_column[lp.terms], lp.term_coefficient[lp.terms] = lp.column_of[cell], model.row_coefficient[entry]
             lp.terms += 1
     lp.basis.work += end - first
 
 
 @inner
 def _load_cell(lp: Simplex, cell: int) -> None:
-    """A cell with less room than the level is dearer by the unit, so that using all of it costs its price."""
-    model, place = lp.model, lp.places
-    weight = lp.friction * (1 + 0.3 * noise(cell, lp.seed)) * (1 + lp.homing * lp.basis.slots)  # no two alike
-    if not lp.hidden[cell]:
-        weight += lp.price[cell] * (1 + lp.jitter * noise(cell, lp.seed + 1))
-    if model.owner[cell] != NOBODY and lp.shunned[model.owner[cell]]:
-        weight += 4 * lp.friction
-    below, above = room_below(model, cell, lp.insider) / lp.level, model.above[cell] / lp.level
-    start = lp.start[cell]
-    rise, fall = (1.0, 1.0) if start == 0 else (0.3, 0.02) if start > 0 else (0.02, 0.3)  # mending should not spread
-    lp.places += 1
-    lp.place_of[cell], lp.cell_at[place] = place, cell
-    lp.low[place], lp.high[place] = min(-below - start, 0.0), max(above - start, 0.0)
-    rebate = 0.99 * weight * lp.hidden[cell]  # for a cell that leads to no new equation, and so may close the witness
-    for entry in range(model.column_start[cell], model.column_start[cell + 1] if rebate else 0):
-        rebate *= lp.basis.slot_of[model.column_row[entry]] >= 0
-    lp.fall_cost[place] = fall * (weight - rebate if below >= 1 else weight / max(below, 1e-6))
-    lp.rise_cost[place] = rise * (weight - rebate if above >= 1 else weight / max(above, 1e-6))
-    lp.status[place], lp.dual[place] = _AT_ZERO, 0.0
+    """Give the cell a column, at rest, with its bounds and costs in units of the level."""
+    column, start = lp.columns, lp.start[cell]
+    below, above = room_below(lp.model, cell, lp.insider) / lp.level, lp.model.above[cell] / lp.level
+    lp.columns += 1
+    lp.column_of[cell], lp.cell_at[column] = column, cell
+    lp.low[column], lp.high[column] = min(-below - start, 0.0), max(above - start, 0.0)
+    lp.status[column], lp.dual[column] = _AT_ZERO, 0.0
+
+    cost = _base_cost(lp, cell)
+    discount = tuning.CLOSING_DISCOUNT * cost if lp.hidden[cell] and _all_equations_reached(lp, cell) else 0.0
+    lp.rise_cost[column], lp.fall_cost[column] = _unit_cost(cost, discount, above), _unit_cost(cost, discount, below)
+    if start != 0:  # mending should stay among the old witness's cells
+        lp.rise_cost[column] *= tuning.MENDING_FURTHER if start > 0 else tuning.MENDING_BACK
+        lp.fall_cost[column] *= tuning.MENDING_BACK if start > 0 else tuning.MENDING_FURTHER
     lp.basis.work += 10
 
 
 @inner
+def _base_cost(lp: Simplex, cell: int) -> float:
+    owner = lp.model.owner[cell]
+    cost = lp.friction * (1 + tuning.FRICTION_SPREAD * noise(cell, lp.seed)) * (1 + lp.homing * lp.basis.slots)
+    if not lp.hidden[cell]:
+        cost += lp.price[cell] * (1 + lp.jitter * noise(cell, lp.seed + 1))
+    if owner != NOBODY and lp.shunned[owner]:
+        cost += tuning.SHUNNING * lp.friction
+    return cost
+
+
+@inner
+def _unit_cost(cost: float, discount: float, room: float) -> float:
+    """The cost of moving a cell by one level, in a direction where it has `room` levels."""
+    if room < 1:  # hiding is all or nothing, so using up a small cell must cost its whole price
+        return cost / max(room, tuning.SMALLEST_ROOM)
+    return cost - discount
+
+
+@inner
+def _all_equations_reached(lp: Simplex, cell: int) -> bool:
+    for entry in range(lp.model.column_start[cell], lp.model.column_start[cell + 1]):
+        if lp.basis.slot_of[lp.model.column_row[entry]] < 0:
+            return False
+    return True
+
+
+@inner
 def _read_witness(lp: Simplex, sign: int) -> None:
+    """The primary, the basic cells, those at a bound, and what is left of the witness that was mended."""
     basis = lp.basis
     lp.found_cell[0], lp.found_value[0] = lp.primary, sign
     lp.found, lp.start[lp.primary] = 1, 0.0
     for slot in range(basis.slots):
         if basis.basic[slot] >= 0:
             _note(lp, lp.cell_at[basis.basic[slot]], min(max(basis.x[slot], basis.low[slot]), basis.high[slot]))
-    for place in range(lp.places):
-        if abs(lp.status[place]) == 1:
-            _note(lp, lp.cell_at[place], _position(lp, place))
+    for column in range(lp.columns):
+        if abs(lp.status[column]) == 1:
+            _note(lp, lp.cell_at[column], _position(lp, column))
     for k in range(lp.started):
         _note(lp, lp.start_cell[k], 0.0)
 
@@ -323,8 +357,11 @@ def _note(lp: Simplex, cell: int, change: float) -> None:
 
 
 @inner
-def _read_equation(lp: Simplex) -> None:
-    """Sum the equations of the gathered row over all cells, published ones too. `alpha` serves as scratch."""
+def _read_certificate(lp: Simplex) -> None:
+    """A Farkas certificate: the sum of equations that the gathered row stands for, over published cells too.
+
+    `alpha` and `candidate` serve as scratch, by cell.
+    """
     model, basis = lp.model, lp.basis
     count = lp.found = 0
     for k in range(basis.length):

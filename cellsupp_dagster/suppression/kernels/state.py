@@ -10,33 +10,32 @@ from __future__ import annotations
 import numpy as np
 
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
+from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.kernels.basis import Basis
-from cellsupp_dagster.suppression.kernels.ledger import Ledger, append
+from cellsupp_dagster.suppression.kernels.compiling import Ids, Struct, inner
+from cellsupp_dagster.suppression.kernels.cycles import CycleSearch
 from cellsupp_dagster.suppression.kernels.model import Model, level_against, room_below
-from cellsupp_dagster.suppression.kernels.paths import Paths
+from cellsupp_dagster.suppression.kernels.row_store import RowStore, append
 from cellsupp_dagster.suppression.kernels.simplex import Simplex
-from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
 
-PROOF_SIZE = 4
 ENOUGH = 1 - 1e-8  # of a level; the audit allows ten times this shortfall
-FRICTION = 0.003  # the price of moving a hidden cell, as a share of the primary's own cost
-_COVERED = 1 - 2e-8
+_COVERED = 1 - 2e-8  # a cut is met from here on, so that none rules out a witness that is just ENOUGH
+_LEAST_SHARE = 1e-4  # of a witness's largest move: a smaller one proves nothing, lest scaling it up magnify errors
 _RESIDUAL = 5e-8  # of a witness, relative to the move that it proves; half of what the audit allows
 _GRID = 2.0**36  # coefficients on this grid add up without rounding
-_MOST_CUT_ENTRIES = 20_000_000
 
 
 class State(Struct):
     model: Model
     lp: Simplex
     basis: Basis  # the LP's, which also counts the work
-    paths: Paths
+    cycles: CycleSearch
     hidden: Mask
     work_per_lp: int
     friction: float
     heat: float  # how readily an exchange accepts a loss
 
-    witnesses: Ledger
+    witnesses: RowStore
     missing: Ids  # by witness: how many of its cells are published
     relied_on: Mask  # it has been part of a proof
     forwards: Floats  # the most that it can be scaled by
@@ -44,7 +43,7 @@ class State(Struct):
     least_move: Floats  # an entry smaller than this is lost in the residual
     proof: Ids  # PROOF_SIZE for each requirement: witnesses that together met it, then -1
 
-    cuts: Ledger
+    cuts: RowStore
     cover: Floats  # by cut: its left-hand side
     source: Ids  # the requirement that it came from
     watchers: Ids  # how many secondaries it is the reason of
@@ -79,14 +78,14 @@ class State(Struct):
     def __init__(self, model: Model) -> None:
         cells, requirements, hidden = len(model.cost), len(model.cell), model.forced.copy()
         lp = Simplex(model, hidden)
-        super().__init__(model=model, lp=lp, basis=lp.basis, hidden=hidden, friction=FRICTION)
-        self.paths = Paths(len(model.row_start))
-        self.witnesses, self.cuts = Ledger(cells), Ledger(cells)
+        super().__init__(model=model, lp=lp, basis=lp.basis, hidden=hidden, friction=tuning.FRICTION)
+        self.cycles = CycleSearch(len(model.row_start))
+        self.witnesses, self.cuts = RowStore(cells), RowStore(cells)
         self.allocate(cells, "reason culprit", -1)
         self.allocate(cells, "changed_cell journalled was_hidden seen spare cut_cell cut_value")
         self.allocate(requirements, "failures queue")
-        self.allocate(PROOF_SIZE * requirements, "proof", -1)
-        self.allocate(PROOF_SIZE, "chosen")
+        self.allocate(tuning.PROOF_SIZE * requirements, "proof", -1)
+        self.allocate(tuning.PROOF_SIZE, "chosen")
         self.allocate(len(model.insider_start), "threat")
         self.allocate(len(model.row_start), "residual")
         self.grow()
@@ -100,7 +99,17 @@ class State(Struct):
 
 @inner
 def flip(state: State, cell: int) -> None:
-    """Hide a published cell, or publish a hidden one."""
+    """Hide a published cell, or publish a hidden one, with the cells that are tied to it."""
+    other = cell
+    while True:
+        _flip_one(state, other)
+        other = state.model.next_tied[other]
+        if other == cell:
+            break
+
+
+@inner
+def _flip_one(state: State, cell: int) -> None:
     if not state.journalled[cell]:
         state.journalled[cell], state.was_hidden[cell] = True, state.hidden[cell]
         state.changed_cell[state.changes] = cell
@@ -126,6 +135,7 @@ def commit(state: State) -> None:
 
 @inner
 def undo(state: State) -> None:
+    """Return to the pattern at the start of the journal."""
     for k in range(state.changes):
         if state.hidden[state.changed_cell[k]] != state.was_hidden[state.changed_cell[k]]:
             flip(state, state.changed_cell[k])
@@ -156,17 +166,20 @@ def count_violated(state: State) -> int:
 @inner
 def critical_cut(state: State, cell: int) -> int:
     """A known cut that fails without this hidden cell, or -1."""
-    cuts = state.cuts
-    for at in range(cuts.first[cell], cuts.end[cell]):
-        state.basis.work += 1
-        if state.cover[cuts.row_of[at]] - cuts.value_of[at] < _COVERED:
-            return cuts.row_of[at]
-    return -1
+    cuts, other = state.cuts, cell
+    while True:
+        for at in range(cuts.first[other], cuts.end[other]):
+            state.basis.work += 1
+            if state.cover[cuts.row_of[at]] - cuts.value_of[at] < _COVERED:
+                return cuts.row_of[at]
+        other = state.model.next_tied[other]
+        if other == cell:
+            return -1
 
 
 @inner
 def update_reason(state: State, cell: int) -> bool:
-    """Whether a known cut shows that the cell is needed."""
+    """Whether a known cut shows that the cell is needed. The cell then watches that cut, as in a SAT solver."""
     if state.reason[cell] >= 0:
         state.watchers[state.reason[cell]] -= 1
     cut = state.reason[cell] = critical_cut(state, cell) if state.hidden[cell] else -1
@@ -177,6 +190,7 @@ def update_reason(state: State, cell: int) -> bool:
 
 @inner
 def move_of(state: State, witness: int, cell: int) -> float:
+    """How far a witness moves one of its own cells."""
     at = state.witnesses.start[witness]
     while state.witnesses.cell[at] != cell:
         at += 1
@@ -186,7 +200,7 @@ def move_of(state: State, witness: int, cell: int) -> float:
 @inner
 def holds(state: State, witness: int, move: float, requirement: int, insider: int) -> bool:
     """Whether a witness that moves the requirement's cell by `move` meets it against this attacker."""
-    model, ledger = state.model, state.witnesses
+    model, witnesses = state.model, state.witnesses
     scale = ENOUGH * level_against(model, requirement, insider) / abs(move)
     if scale <= 0:
         return True
@@ -196,9 +210,9 @@ def holds(state: State, witness: int, move: float, requirement: int, insider: in
     backwards = model.sign[requirement] * move <= 0 and state.backwards[witness] >= scale
     if insider != NOBODY and (forwards or backwards):
         has_shares = model.insider_start[insider] < model.insider_start[insider + 1]
-        state.basis.work += ledger.start[witness + 1] - ledger.start[witness]
-        for at in range(ledger.start[witness], ledger.start[witness + 1]):
-            cell, value = ledger.cell[at], ledger.value[at]
+        state.basis.work += witnesses.start[witness + 1] - witnesses.start[witness]
+        for at in range(witnesses.start[witness], witnesses.start[witness + 1]):
+            cell, value = witnesses.cell[at], witnesses.value[at]
             if model.owner[cell] == insider:
                 return False
             if has_shares and scale * abs(value) > room_below(model, cell, insider):
@@ -224,13 +238,13 @@ def add_witness(state: State) -> int:
         largest = max(largest, abs(value))
         for entry in range(model.column_start[cell], model.column_start[cell + 1]):
             state.residual[model.column_row[entry]] += value * model.column_coefficient[entry]
-    for k in range(lp.found):
+    for k in range(lp.found):  # |Hd|, leaving the scratch at zero
         for entry in range(model.column_start[lp.found_cell[k]], model.column_start[lp.found_cell[k] + 1]):
             error += abs(state.residual[model.column_row[entry]])
             state.residual[model.column_row[entry]] = 0.0
     state.missing[witness], state.relied_on[witness] = missing, False
     state.forwards[witness], state.backwards[witness] = forwards, backwards
-    state.least_move[witness] = max(error / _RESIDUAL, 1e-4 * largest)
+    state.least_move[witness] = max(error / _RESIDUAL, _LEAST_SHARE * largest)
     state.basis.work += 40 * lp.found
     return witness
 
@@ -239,7 +253,7 @@ def add_witness(state: State) -> int:
 def add_cut(state: State, requirement: int) -> None:
     """Keep the LP's answer as a cut, unless there are too many. A search does without, only more slowly."""
     lp, cuts = state.lp, state.cuts
-    if cuts.start[cuts.rows] + lp.found > _MOST_CUT_ENTRIES:
+    if cuts.start[cuts.rows] + lp.found > tuning.MOST_CUT_ENTRIES:
         return
     cover = 0.0
     for k in range(lp.found):

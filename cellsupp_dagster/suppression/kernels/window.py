@@ -10,18 +10,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Ints, Mask
+from cellsupp_dagster.suppression import tuning
+from cellsupp_dagster.suppression.kernels.compiling import Ids, Struct, inner
 from cellsupp_dagster.suppression.kernels.model import Model
-from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
 
-LONG = 400  # terms
-RING = 24
-PRIMARIES, PARTNERS = 0, 1
-_FEWEST_BLOCKS = 200
+PRIMARIES, PARTNERS = 0, 1  # the two rings
 
 
 def find_blocks(equations: sp.csr_matrix) -> Ints:
     """Each cell's block. Block 0 has the totals of the long equations, or everything where windows would not help."""
-    long = np.diff(equations.indptr) > LONG
+    long = np.diff(equations.indptr) > tuning.LONG_EQUATION
     if 0 < np.diff(equations.indptr)[long].sum() < 1.5 * equations.shape[1]:  # long one way, not both
         from scipy.sparse.csgraph import connected_components
 
@@ -29,7 +27,7 @@ def find_blocks(equations: sp.csr_matrix) -> Ints:
         block = connected_components(sp.bmat([[None, short.T], [short, None]]))[1][: equations.shape[1]] + 1
         terms = equations[long]
         block[np.isin(block, block[terms.indices[terms.data < 0]])] = 0
-        if len(np.unique(block)) >= _FEWEST_BLOCKS and np.bincount(block).max() < len(block) / 4:
+        if len(np.unique(block)) >= tuning.FEWEST_BLOCKS and np.bincount(block).max() < len(block) / 4:
             return block
     return np.zeros(equations.shape[1], np.int64)
 
@@ -44,7 +42,7 @@ class Window(Struct):
 
     def __init__(self, model: Model) -> None:
         super().__init__(useful=model.block.any())
-        self.allocate(2 * RING + 1, "block", -1)
+        self.allocate(2 * tuning.WINDOW_RING + 1, "block", -1)
         self.allocate(2, "newest")
         self.allocate(model.block.max(initial=0) + 1, "holds")
         self.block[-1], self.holds[0] = 0, True
@@ -52,9 +50,10 @@ class Window(Struct):
 
 @inner
 def admit(window: Window, block: int, ring: int) -> None:
+    """Add a block to a ring, in place of its oldest."""
     if not window.holds[block]:
-        window.newest[ring] = (window.newest[ring] + 1) % RING
-        at = ring * RING + window.newest[ring]
+        window.newest[ring] = (window.newest[ring] + 1) % tuning.WINDOW_RING
+        at = ring * tuning.WINDOW_RING + window.newest[ring]
         if window.block[at] >= 0:
             window.holds[window.block[at]] = False
         window.block[at], window.holds[block] = block, True

@@ -7,16 +7,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.suppression.paper.system import System
+from cellsupp_dagster.suppression.paper.cells import MovableCells
 
 BYTES_PER_CELL, BYTES_PER_TERM = 2500, 700  # for one copy of the table, in PuLP and the solver together
 
 
-def refuse_if_too_large(system: System, copies: int) -> None:
-    needed = copies * (BYTES_PER_CELL * system.size + BYTES_PER_TERM * system.equations.nnz)
+def refuse_if_too_large(movable: MovableCells, copies: int) -> None:
+    needed = copies * (BYTES_PER_CELL * movable.size + BYTES_PER_TERM * movable.equations.nnz)
     if needed > (available := memory_limit()):
         raise SpecError(
-            f"This model has {copies:,} copies of {system.size:,} cells and needs about {needed / 1e9:,.1f} GB "
+            f"This model has {copies:,} copies of {movable.size:,} cells and needs about {needed / 1e9:,.1f} GB "
             f"of memory, where {available / 1e9:,.1f} GB can be used. Set suppression.method: auto."
         )
 

@@ -8,12 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Floats, Mask
-from cellsupp_dagster.suppression.relaxation import Relaxation
-from cellsupp_dagster.suppression.search import ENDLESS, HASTY, Search
+from cellsupp_dagster.suppression import tuning
+from cellsupp_dagster.suppression.search.model_search import ModelSearch
+from cellsupp_dagster.suppression.search.relaxation import Relaxation
+from cellsupp_dagster.suppression.tuning import ENDLESS, HASTY
 
-_BUDGET = 1_000_000_000  # work; a few seconds
-_HEAT = 0.05  # the mean loss that an exchange may make at the start of a round, as a share of what it freed
-_STAGES = 6
 _GAP = 1e-11  # a pattern this near the bound is optimal
 
 
@@ -27,14 +26,14 @@ class Snapshot:
     minimal: bool
 
     @classmethod
-    def of(cls, search: Search) -> Snapshot:
+    def of(cls, search: ModelSearch) -> Snapshot:
         return cls(search.objective, search.hidden, search.witnesses(), search.minimal)
 
 
 class Improver:
     """Starts from the search's safe pattern, and holds the `best` one at all times."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: ModelSearch) -> None:
         self.search, self.relaxation = search, Relaxation(search)
         self.best = Snapshot.of(search)
         self._cleanup_work = 0  # what the first cleanup took, and so about what one after a restart will
@@ -47,22 +46,23 @@ class Improver:
     def _round(self) -> int:
         """Work enough to try each secondary some ten times, where the table is not large."""
         cells, secondaries = len(self.search.model.cost), (self.best.hidden & ~self.search.model.forced).sum()
-        return int(min(200_000 * secondaries, 100_000_000 + 3000 * cells))
+        longest = tuning.LONGEST_ROUND + tuning.LONGEST_ROUND_PER_CELL * cells
+        return int(min(tuning.ROUND_PER_SECONDARY * secondaries, longest))
 
     def standard(self) -> None:
         """`effort: standard`. The budget grows in step with the table; a cleanup may outlast it while it gains fast."""
         search, start = self.search, self.search.work
-        limit = start + _BUDGET + 10_000 * len(search.model.cost)
+        limit = start + tuning.BUDGET + tuning.BUDGET_PER_CELL * len(search.model.cost)
         self._clean(limit - start)
         self._cleanup_work, before = search.work - start, np.inf
-        while not search.minimal and search.objective < 0.99 * before:
+        while not search.minimal and search.objective < (1 - tuning.WORTHWHILE_GAIN) * before:
             before = search.objective
-            self._clean(_BUDGET // 2)
+            self._clean(tuning.BUDGET // 2)
         self.anneal(min(self._round, limit - search.work))
 
         one_restart = self._cleanup_work + self._round // 2
-        x = self.relaxation.tighten(min(2 * self._round + _BUDGET // 20, limit - search.work - one_restart))
-        for threshold in (0.7, 0.4):
+        x = self.relaxation.tighten(min(2 * self._round + tuning.BUDGET // 20, limit - search.work - one_restart))
+        for threshold in tuning.RESTART_THRESHOLDS:
             if x is not None and not self.optimal and search.work + one_restart <= limit:
                 self.restart(x, threshold)
         if x is not None and not self.optimal and search.work < limit:
@@ -91,18 +91,18 @@ class Improver:
         """Build a pattern anew on the LP's advice. Unlike an exchange, it sees dear cells that serve many."""
         search = self.search
         if not search.stopped:
-            search.rebuild(x > threshold, search.model.cost * (1.02 - x))
+            search.rebuild(x > threshold, search.model.price * (tuning.RESTART_PRICE - x))
             self._clean(2 * self._cleanup_work + self._round)
             self.anneal(self._round // 2)
 
     def anneal(self, work: int) -> None:
         """Exchange secondaries, with less and less heat. Follows a cleanup."""
         search = self.search
-        for heat in np.linspace(_HEAT, 0, _STAGES):
-            limit = search.work + work // _STAGES
+        for heat in np.linspace(tuning.HEAT, 0, tuning.COOLING_STAGES):
+            limit = search.work + work // tuning.COOLING_STAGES
             while search.work < limit and not search.stopped and not self.optimal:
                 cells = search.secondaries()
-                cost = search.model.cost[cells]
+                cost = search.model.price[cells]
                 chance = (cost / cost.sum() + np.sqrt(cost) / np.sqrt(cost).sum()) / 2
                 search.exchange(search.rng.choice(cells, 50 + len(cells), p=chance), limit - search.work, heat)
                 self._keep_if_better()

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Floats, Mask
+from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.kernels.model import Model
-from cellsupp_dagster.suppression.search import ENDLESS, HASTY, Search
+from cellsupp_dagster.suppression.search.model_search import ModelSearch
 from cellsupp_dagster.suppression.solver import Solution, Status, solve_cover
-
-_WORK_PER_TERM = 800  # what solving the LP takes, in the kernels' units
+from cellsupp_dagster.suppression.tuning import ENDLESS, HASTY
 
 
 class Relaxation:
     """It moves the search to unsafe patterns, to learn their cuts."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: ModelSearch) -> None:
         self._search = search
         self._companions = sp.csr_matrix((0, len(search.model.cost)))
         self.bound = 0.0
@@ -24,9 +26,13 @@ class Relaxation:
     def solve(self, start: Mask | None = None) -> Solution:
         """The MIP if there is a safe pattern to start from, else its LP relaxation."""
         search, cuts = self._search, self._search.cuts()[0]
+        cost, matrix, leader = search.model.cost, sp.vstack([cuts, self._companions]), search.model.leader
+        if search.model.has_ties:  # each tie's leader stands for all its cells
+            leading = sp.csr_matrix((np.ones(len(cost)), (np.arange(len(cost)), leader)), shape=(len(cost),) * 2)
+            cost, matrix = cost @ leading, matrix @ leading
         found = solve_cover(
-            search.model.cost,
-            sp.vstack([cuts, self._companions]),
+            cost,
+            matrix,
             np.r_[np.ones(cuts.shape[0]), np.zeros(self._companions.shape[0])],
             solver=search.solver,
             integer=start is not None,
@@ -35,7 +41,7 @@ class Relaxation:
         )
         if found.status != Status.INFEASIBLE:
             self.bound = max(self.bound, found.bound)
-        return found
+        return found if found.x is None else replace(found, x=found.x[leader])
 
     def separate(self, x: Floats, thresholds: tuple[float, ...] = (0.5,), work: int = ENDLESS) -> bool:
         """Learn what is wrong with hiding the cells where `x` is above each threshold. False if nothing is new."""
@@ -52,7 +58,7 @@ class Relaxation:
         search, limit = self._search, self._search.work + work
         x, bounds = None, [-np.inf] * 3
         while not search.stopped:
-            charge = _WORK_PER_TERM * (search.cut_terms + self._companions.nnz + len(search.model.cost))
+            charge = tuning.WORK_PER_COVERING_TERM * (search.cut_terms + self._companions.nnz + len(search.model.cost))
             if search.work + charge > limit:
                 break
             search.charge(charge)
@@ -61,17 +67,19 @@ class Relaxation:
                 break
             x = found.x
             bounds.append(found.bound)
-            if bounds[-1] <= 1.001 * bounds[-4] or search.work + charge > limit:
+            if bounds[-1] <= tuning.STALLED * bounds[-4] or search.work + charge > limit:
                 break
-            self.separate(x, (0.6, 0.3, 0.01), limit - search.work - charge)
+            self.separate(x, tuning.SEPARATING_THRESHOLDS, limit - search.work - charge)
         return x
 
 
 def _companions(model: Model, x: Floats) -> sp.csr_matrix:
     """The inequalities that `x` violates of this kind: a secondary needs another hidden cell in each of its equations.
 
-    Alone in one it cannot move, so no minimal pattern hides it.
+    Alone in one it cannot move, so no minimal pattern hides it, unless for the sake of a cell that it is tied to.
     """
+    if model.has_ties:
+        return sp.csr_matrix((0, len(x)))
     members = sp.csr_matrix(model.equations != 0, dtype=np.float64)
     members = members[members @ model.forced == 0]
     terms, sums = members.tocoo(), members @ x

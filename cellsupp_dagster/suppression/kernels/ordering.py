@@ -1,16 +1,16 @@
-"""Small tools for the kernels."""
+"""Putting things in order without an allocator or a random state: hashed noise, and a sort by priority."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from cellsupp_dagster.problem import Ints
-from cellsupp_dagster.suppression.kernels.structs import inner
+from cellsupp_dagster.suppression.kernels.compiling import inner
 
 
 @inner
 def noise(key: int, seed: int) -> float:
-    """A number in [0, 1) that looks random and depends on the arguments alone."""
+    """A number in [0, 1) that looks random and depends on the arguments alone, with the mixing of SplitMix64."""
     bits = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(seed) * np.uint64(0xD1B54A32D192ED03)
     bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
@@ -25,7 +25,7 @@ def ranked(item: int, priority: int) -> int:
 
 @inner
 def sort_ranked(items: Ints, count: int) -> None:
-    """Sort by falling priority, then by item, and remove the tags. Shell sort: numba's own needs its allocator."""
+    """Sort by falling priority, then by item, and remove the tags. Shell sort, with Knuth's gaps."""
     gap = 1
     while gap < count // 3:
         gap = 3 * gap + 1

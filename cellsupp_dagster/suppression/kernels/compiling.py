@@ -1,7 +1,8 @@
-"""Records that Python owns and compiled code reads and writes in place.
+"""Records that Python owns and compiled code reads and writes in place. Only this file touches numba's internals.
 
 A kernel sees each array as a bare pointer, so it allocates nothing and counts no references. With numba's own
-records, the counting alone took over a fifth of the search's time.
+records, the counting alone took over a fifth of the search's time. The price is that no index is checked: with
+NUMBA_DISABLE_JIT=1 the kernels run as plain Python, on the views in checked.py, which check each one.
 """
 
 from __future__ import annotations
@@ -13,8 +14,9 @@ from typing import Any, ClassVar, TypeVar, cast, get_type_hints
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import config, from_dtype, njit, types
 from numba.core.typing.templates import AttributeTemplate
+from numba.cpython.unsafe import numbers
 from numba.extending import (
     NativeValue,
     infer_getattr,
@@ -27,6 +29,7 @@ from numba.extending import (
 from numpy.typing import NDArray
 
 from cellsupp_dagster.problem import Floats, Ints, Mask
+from cellsupp_dagster.suppression.kernels import checked
 
 Ids = NDArray[np.int32]
 Bits = NDArray[np.uint64]
@@ -46,7 +49,11 @@ _TYPES: dict[Any, Any] = {
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 # numba's cache notices a change only in a kernel's own file. With this in each struct's name, it notices all.
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+_FILES = [*sorted(Path(__file__).parent.glob("*.py")), Path(__file__).parents[1] / "tuning.py"]
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in _FILES))
+
+COMPILED = not config.DISABLE_JIT  # type: ignore[attr-defined]
+trailing_zeros: Any = numbers.trailing_zeros if COMPILED else checked.trailing_zeros
 
 
 class Struct:
@@ -54,9 +61,11 @@ class Struct:
 
     _numba_type_: ClassVar[Any]
     _hints: ClassVar[dict[str, Any]]
+    _positions: ClassVar[dict[str, int]]  # each field is one 64-bit word: a number, or an address
 
     def __init_subclass__(cls) -> None:
         cls._hints = {name: hint for name, hint in get_type_hints(cls).items() if not name.startswith("_")}
+        cls._positions = {name: at for at, name in enumerate(cls._hints)}
         members = {name: _TYPES[hint] for name, hint in cls._hints.items()}
         cls._numba_type_ = _TYPES[cls] = _StructType(f"{cls.__name__}{_SOURCES}", members)
 
@@ -67,7 +76,7 @@ class Struct:
             setattr(self, name, value)
 
     def _word(self, name: str, dtype: Any) -> NDArray[Any]:
-        return self._words[list(self._hints).index(name) :].view(dtype)
+        return self._words[self._positions[name] :].view(dtype)
 
     def __getattr__(self, name: str) -> Any:
         if self._hints.get(name) not in (int, float, bool):
@@ -98,11 +107,23 @@ class Struct:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, once for all runs."""
+    if not COMPILED:
+        return cast(Function, checked.with_checked_arguments(function))
     return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def load(function: Callable[..., Any]) -> None:
+    """Compile a kernel for its annotated types now, or read it from numba's cache."""
+    if COMPILED:
+        hints = (hint for name, hint in get_type_hints(function).items() if name != "return")
+        arrays = {hint: from_dtype(np.dtype(dtype))[::1] for hint, dtype in _DTYPES.items()}
+        cast(Any, function).compile(tuple((_TYPES | arrays)[hint] for hint in hints))
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call: once, for its annotated types, whatever the caller passes."""
+    if not COMPILED:
+        return function
     options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
     compiled: Any = njit(**options)(function)
     declared = tuple(_TYPES[hint] for name, hint in get_type_hints(function).items() if name != "return")

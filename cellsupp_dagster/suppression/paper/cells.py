@@ -23,7 +23,7 @@ class Requirement(NamedTuple):
     level: float
 
 
-class System:
+class MovableCells:
     """The cells that can move, numbered afresh. Zeros and other known cells are fixed by leaving them out.
 
     A witness is a dense change to these cells, in units of the level that it was sought for.
@@ -36,8 +36,8 @@ class System:
         equations.eliminate_zeros()
         self.equations = equations[equations.getnnz(axis=1) > 0]
         self.room = {-1: problem.room_below[cells], 1: problem.room_above[cells]}
-        self.cost = problem.cost[cells].astype(float)
-        self.hidden = problem.forced[cells]  # P and C
+        self.cost = np.bincount(problem.ties, problem.cost, problem.size)[problem.ties[cells]]
+        self.hidden = problem.with_ties(problem.forced)[cells]  # P and C
         self._level = {-1: problem.lower[cells], 1: problem.upper[cells]}
         self._reach = {-1: np.zeros(len(cells)), 1: np.zeros(len(cells))}
         self._totals = np.bincount(self.equations.indices[self.equations.data < 0], minlength=len(cells))
@@ -50,7 +50,7 @@ class System:
     def pattern(self) -> Mask:
         hidden = self.problem.forced.copy()
         hidden[self.cells[self.hidden]] = True
-        return hidden
+        return self.problem.with_ties(hidden)
 
     def primaries(self) -> list[list[Requirement]]:
         """Each primary's requirements, upper then lower. The largest level comes first."""

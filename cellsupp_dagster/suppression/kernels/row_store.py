@@ -1,4 +1,8 @@
-"""A sparse matrix that grows by rows and can be read by row or by cell at any time."""
+"""The store of witnesses, and of cuts: a sparse matrix that grows by rows and can be read by row or by cell.
+
+The rows are compressed sparse rows. Each cell's entries are a dynamic array in one shared pool: when its stretch is
+full it moves to the pool's end, with twice the room.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Floats, Ints
-from cellsupp_dagster.suppression.kernels.structs import Ids, Struct, inner
+from cellsupp_dagster.suppression.kernels.compiling import Ids, Struct, inner
 
 
-class Ledger(Struct):
+class RowStore(Struct):
     """Row i is at `start[i]` up to `start[i + 1]`. Cell j is at `first[j]` up to `end[j]`, oldest row first."""
 
     rows: int
@@ -62,28 +66,28 @@ class Ledger(Struct):
 
 
 @inner
-def append(ledger: Ledger, cells: Ids, values: Floats, count: int) -> int:
+def append(store: RowStore, cells: Ids, values: Floats, count: int) -> int:
     """Add a row with the first `count` entries, and return its number, or -1 if Python must make room first."""
-    row = ledger.rows
-    at, taken = ledger.start[row], ledger.taken
-    for k in range(count):
-        if ledger.end[cells[k]] == ledger.limit[cells[k]]:
-            taken += 2 * (ledger.end[cells[k]] - ledger.first[cells[k]]) + 2
-    if row == ledger.most_rows or at + count > ledger.most_entries or taken > ledger.most_taken:
-        ledger.full = True
+    row = store.rows
+    at, taken = store.start[row], store.taken
+    for k in range(count):  # first see whether it all fits, so that a refusal changes nothing
+        if store.end[cells[k]] == store.limit[cells[k]]:
+            taken += 2 * (store.end[cells[k]] - store.first[cells[k]]) + 2
+    if row == store.most_rows or at + count > store.most_entries or taken > store.most_taken:
+        store.full = True
         return -1
     for k in range(count):
         cell = cells[k]
-        if ledger.end[cell] == ledger.limit[cell]:
-            old, new, size = ledger.first[cell], ledger.taken, ledger.end[cell] - ledger.first[cell]
+        if store.end[cell] == store.limit[cell]:
+            old, new, size = store.first[cell], store.taken, store.end[cell] - store.first[cell]
             for moved in range(size):
-                ledger.row_of[new + moved] = ledger.row_of[old + moved]
-                ledger.value_of[new + moved] = ledger.value_of[old + moved]
-            ledger.taken += 2 * size + 2
-            ledger.first[cell], ledger.end[cell], ledger.limit[cell] = new, new + size, ledger.taken
-        ledger.cell[at + k], ledger.value[at + k] = cell, values[k]
-        ledger.row_of[ledger.end[cell]], ledger.value_of[ledger.end[cell]] = row, values[k]
-        ledger.end[cell] += 1
-    ledger.rows += 1
-    ledger.start[row + 1] = at + count
+                store.row_of[new + moved] = store.row_of[old + moved]
+                store.value_of[new + moved] = store.value_of[old + moved]
+            store.taken += 2 * size + 2
+            store.first[cell], store.end[cell], store.limit[cell] = new, new + size, store.taken
+        store.cell[at + k], store.value[at + k] = cell, values[k]
+        store.row_of[store.end[cell]], store.value_of[store.end[cell]] = row, values[k]
+        store.end[cell] += 1
+    store.rows += 1
+    store.start[row + 1] = at + count
     return row

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import logging
 
-from cellsupp_dagster.suppression.local_search import Improver
+from cellsupp_dagster.suppression.search.local_search import Improver
 from cellsupp_dagster.suppression.solver import Status
 
 log = logging.getLogger(__name__)

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import NOBODY, Ints, Mask, Pattern, Problem, Sums, Unprotectable
-from cellsupp_dagster.suppression.reduction import reduce_problem
-from cellsupp_dagster.suppression.search import Search, Unmet
+from cellsupp_dagster.suppression.search.model_search import ModelSearch, Unmet
+from cellsupp_dagster.suppression.search.reduction import reduce_problem
 from cellsupp_dagster.suppression.solver import HIGHS
 
 
-class Workspace:
+class ProblemSearch:
     """Masks and witnesses go in and out by the problem's cells."""
 
     def __init__(self, problem: Problem, solver: str = HIGHS, deadline: float | None = None) -> None:
@@ -78,7 +78,7 @@ class Workspace:
 
     def _reduce(self, problem: Problem) -> None:
         self._extended, self.reduction = problem, reduce_problem(problem)
-        self.search = Search(self.reduction.model, self._solver, self.deadline)
+        self.search = ModelSearch(self.reduction.model, self._solver, self.deadline)
 
     def _explain(self, unmet: Unmet) -> Unprotectable:
         problem = self._extended
@@ -108,7 +108,7 @@ def _blockers(problem: Problem, known: Mask, solver: str) -> Ints:
             forced=problem.forced & ~known,
         )
     )
-    search = Search(relaxed.model, solver)
+    search = ModelSearch(relaxed.model, solver)
     search.move_to(relaxed.model.cost == 0)
     try:
         search.protect()

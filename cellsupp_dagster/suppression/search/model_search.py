@@ -7,29 +7,24 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
-from numba import types
 
 from cellsupp_dagster.errors import ProtectionError
 from cellsupp_dagster.problem import Floats, Ints, Mask
-from cellsupp_dagster.suppression import fallback
+from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.kernels import passes
+from cellsupp_dagster.suppression.kernels.compiling import Ids, load
 from cellsupp_dagster.suppression.kernels.model import Model
 from cellsupp_dagster.suppression.kernels.simplex import GAVE_UP, SOLVED
-from cellsupp_dagster.suppression.kernels.state import PROOF_SIZE, State
-from cellsupp_dagster.suppression.kernels.structs import Ids
+from cellsupp_dagster.suppression.kernels.state import State
+from cellsupp_dagster.suppression.search import fallback
 from cellsupp_dagster.suppression.solver import HIGHS, expired
+from cellsupp_dagster.suppression.tuning import ENDLESS, HASTY, PATIENT, PROOF_SIZE
 
 log = logging.getLogger(__name__)
 
-# The kernels count their work in steps of a few nanoseconds. The count is the same on every machine.
-ENDLESS = 2**56
-HASTY = 2_000_000  # for one LP, where others are waiting that may be worth as much
-PATIENT = 200_000_000  # for one LP, after which a general solver is the better tool
-_SLICE = 30_000_000  # between looks at the clock
 _SECONDS_BETWEEN_REPORTS = 5.0
 
 
@@ -42,12 +37,11 @@ class Unmet(Exception):
 
 def load_kernels() -> None:
     """Compile them, or read them from numba's cache."""
-    ints, ids, state = types.int64[::1], types.int32[::1], State._numba_type_
-    cast(Any, passes.run).compile((state, types.int64, ints, types.int64))
-    cast(Any, passes.learn).compile((state, ints, ids, types.float64[::1], ids))
+    load(passes.run)
+    load(passes.learn)
 
 
-class Search:
+class ModelSearch:
     """Indices are the model's. From `protect` on, the pattern is safe between calls, until `move_to` changes it."""
 
     def __init__(self, model: Model, solver: str = HIGHS, deadline: float | None = None, seed: int = 0) -> None:
@@ -59,7 +53,8 @@ class Search:
         self._state = State(model)
         self._state.lp.seed = seed << 40
         self._requirements = np.arange(len(model.cell))
-        self._most_entries = 1_000_000 + 20 * len(model.cost)
+        self._leads = model.leader == np.arange(len(model.cost))
+        self._most_entries = tuning.WITNESS_ENTRIES + tuning.WITNESS_ENTRIES_PER_CELL * len(model.cost)
         self._given_up_at = np.zeros(len(model.cost), np.int64)  # by secondary: the work that an LP was allowed
         self._reasoned = False  # a cleanup has been through this pattern, and left its reasons
         self._reported = time.monotonic()
@@ -93,21 +88,22 @@ class Search:
         """Count work that was done outside the kernels."""
         self._state.basis.work += work
 
-    def fork(self) -> Search:
+    def fork(self) -> ModelSearch:
         """A search from the same pattern and knowledge, which takes other turns and may run on another thread."""
-        other = Search(self.model, self.solver, self.deadline, seed=1)
+        other = ModelSearch(self.model, self.solver, self.deadline, seed=1)
         other.learn(*self.cuts())
         other.restore(self.hidden, self.witnesses())
         other.minimal = self.minimal
         return other
 
     def secondaries(self) -> Ints:
-        """Dearest first."""
-        cells = np.flatnonzero(self._state.hidden & ~self.model.forced)
-        return cells[np.argsort(-self.model.cost[cells], kind="stable")]
+        """Dearest first, and one for each tie."""
+        cells = np.flatnonzero(self._state.hidden & ~self.model.forced & self._leads)
+        return cells[np.argsort(-self.model.price[cells], kind="stable")]
 
     def move_to(self, hidden: Mask) -> None:
-        changes = np.flatnonzero(hidden != self._state.hidden)
+        """A tie is hidden if any of its cells is."""
+        changes = np.flatnonzero((self.model.with_ties(hidden) != self._state.hidden) & self._leads)
         if len(changes):
             self.minimal, self._reasoned, self._given_up_at[:] = False, False, 0
         passes.run(self._state, passes.FLIP, changes, ENDLESS)
@@ -121,7 +117,7 @@ class Search:
             raise Unmet(requirement, self._state.lp.insider)
 
         # The first LPs are the hardest and decide the most, so they may take long. No deadline stops the rest.
-        before, work = self.hidden, 3_000_000_000 + 3000 * len(self.model.cost)
+        before, work = self.hidden, tuning.PATIENT_PASS + tuning.PATIENT_PASS_PER_CELL * len(self.model.cost)
         if not self._run("protecting", passes.PROTECT, self._requirements, work, PATIENT, rescue):
             work_per_lp = HASTY // 4 if self.stopped else 2 * HASTY
             self._run("protecting", passes.PROTECT, self._requirements, ENDLESS, work_per_lp, rescue, urgent=True)
@@ -132,7 +128,7 @@ class Search:
         self.move_to(kept | self.model.forced)
         self._state.lp.price[:] = prices
         self.protect()
-        self._state.lp.price[:] = self.model.cost
+        self._state.lp.price[:] = self.model.price
 
     def check(self, work_per_lp: int = PATIENT, work: int = ENDLESS) -> None:
         """Try each requirement within the pattern as it stands. It leaves a witness or a cut."""
@@ -144,7 +140,7 @@ class Search:
         def doubt(cell: int, outcome: int) -> bool:
             if work_per_lp >= PATIENT:
                 with suppress(ProtectionError):  # where the solver fails too, the cell can simply stay hidden
-                    return self._ask_solver(self._state.hidden & (np.arange(len(self.model.cost)) != cell))
+                    return self._ask_solver(self._state.hidden & (self.model.leader != cell))
             self._given_up_at[cell] = work_per_lp
             return False
 
@@ -156,8 +152,8 @@ class Search:
 
     def publish_unused(self) -> None:
         """What the cleanup can do with no LP: publish the secondaries that no witness moves."""
-        unused = self._state.hidden & ~self.model.forced
-        unused[self.witnesses().indices] = False
+        unused = self._state.hidden & ~self.model.forced & self._leads
+        unused[self.model.leader[self.witnesses().indices]] = False
         passes.run(self._state, passes.FLIP, np.flatnonzero(unused), ENDLESS)
 
     def exchange(self, cells: Ints, work: int, heat: float) -> None:
@@ -218,7 +214,7 @@ class Search:
             if self.work >= limit or (self.stopped and not urgent):
                 return False
             state.work_per_lp = work_per_lp
-            count, outcome = passes.run(state, task, items[done:], min(_SLICE, limit - self.work))
+            count, outcome = passes.run(state, task, items[done:], min(tuning.SLICE, limit - self.work))
             done += count
             if outcome == passes.NEEDS_ROOM:
                 state.grow()

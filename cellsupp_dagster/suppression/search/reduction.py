@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Problem
 from cellsupp_dagster.suppression.kernels.model import EITHER, Model
 from cellsupp_dagster.suppression.kernels.window import find_blocks
+from cellsupp_dagster.suppression.tuning import TIE_BREAK
 
-TIE_BREAK = 1e-9  # of a cell's cost, added for each equation that it is the total of
 _ANY_MOVE = 1e-100  # a level beside which all room is boundless
 
 
@@ -25,7 +25,7 @@ class Reduction:
     members: sp.csr_matrix  # the model's cells x the problem's, ones
     representative: Ints  # one of the problem's cells for each of the model's
     fixed_cost: float  # of secondaries that equal a forced cell
-    forced: Mask  # the problem's
+    problem: Problem
 
     def objective_at_least(self, bound: float) -> float:
         """A bound on the problem's objective, from one on the model's."""
@@ -37,7 +37,7 @@ class Reduction:
         return self.members @ (~hidden).astype(np.float64) == 0
 
     def expand(self, hidden: Mask) -> Mask:
-        return (self.members.T @ hidden.astype(np.float64) > 0) | self.forced
+        return self.problem.with_ties((self.members.T @ hidden.astype(np.float64) > 0) | self.problem.forced)
 
 
 def reduce_problem(problem: Problem) -> Reduction:
@@ -56,15 +56,17 @@ def reduce_problem(problem: Problem) -> Reduction:
         return combine.reduceat(values[members.indices], members.indptr[:-1]) if size else values[:0].copy()
 
     below, above = (merged(np.minimum, room.astype(np.float64)) for room in (problem.room_below, problem.room_above))
-    forced = merged(np.logical_or, problem.forced)
+    leader = _tie_leaders(problem, cells, group)
+    forced = np.bincount(leader, merged(np.logical_or, problem.forced), size)[leader] > 0
     height = np.bincount(by_row.indices[by_row.data < 0], minlength=size)
-    cost = members @ np.where(problem.forced, 0.0, problem.cost)
+    cost = members @ _costs(problem, cells)
+    charged = np.where(forced, 0.0, cost * (1 + TIE_BREAK * height))
     cell, sign, level, guarded = _requirements(
         problem, merged(np.maximum, problem.lower), merged(np.maximum, problem.upper),
         merged(np.logical_or, problem.sensitive),
     )  # fmt: skip
     shares = _shares(problem, cells, group, below)
-    own_cost = merged(np.maximum, problem.cost.astype(np.float64))
+    own_cost = merged(np.maximum, np.bincount(problem.ties, problem.cost, problem.size)[problem.ties])
     positive = own_cost[own_cost > 0]
     model = Model(
         row_start=by_row.indptr,
@@ -75,7 +77,10 @@ def reduce_problem(problem: Problem) -> Reduction:
         column_coefficient=by_cell.data,
         below=below,
         above=above,
-        cost=np.where(forced, 0.0, cost * (1 + TIE_BREAK * height)),
+        cost=charged,
+        price=np.bincount(leader, charged, size)[leader],
+        leader=leader,
+        next_tied=_rings(leader),
         own_cost=np.maximum(own_cost, positive.min() if len(positive) else 1.0),
         forced=forced,
         owner=owner[cells[leaders]],
@@ -90,7 +95,7 @@ def reduce_problem(problem: Problem) -> Reduction:
         requirement=np.argsort(cell, kind="stable"),
         **shares,
     )
-    return Reduction(model, members, cells[leaders], float(cost[forced].sum()), problem.forced)
+    return Reduction(model, members, cells[leaders], float(cost[forced].sum()), problem)
 
 
 def _starts(keys: NDArray[Any], size: int) -> Ints:
@@ -103,8 +108,34 @@ def _leaders(equations: sp.csr_matrix, value: Floats, owner: Ints) -> Ints:
     one, other = equations.indices[at], equations.indices[at + 1]
     equal = (equations.data[at] == -equations.data[at + 1]) & (owner[one] == owner[other])
     equal &= np.isclose(value[one], value[other], rtol=1e-12, atol=0)
-    one, other = one[equal], other[equal]
-    leader = np.arange(len(value))
+    return _first_linked(len(value), one[equal], other[equal])
+
+
+def _tie_leaders(problem: Problem, cells: Ints, group: Ints) -> Ints:
+    """For each of the model's cells, the first that is tied to it, directly or by way of merged cells."""
+    _, first, tie = np.unique(problem.ties[cells], return_index=True, return_inverse=True)
+    return _first_linked(int(group.max(initial=-1)) + 1, group, group[first[tie]])
+
+
+def _rings(leader: Ints) -> Ints:
+    """The next cell with the same leader, and after the last the leader."""
+    order, following = np.argsort(leader, kind="stable"), leader.copy()
+    same = leader[order[1:]] == leader[order[:-1]]
+    following[order[:-1][same]] = order[1:][same]
+    return following
+
+
+def _costs(problem: Problem, cells: Ints) -> Floats:
+    """The cost of each tie, on the first of its cells that the model has: a known cell is hidden with the rest."""
+    ties, first = np.unique(problem.ties[cells], return_index=True)
+    costs = np.zeros(problem.size)
+    costs[cells[first]] = np.bincount(problem.ties, np.where(problem.forced, 0.0, problem.cost), problem.size)[ties]
+    return costs
+
+
+def _first_linked(size: int, one: Ints, other: Ints) -> Ints:
+    """Connected components by label propagation with pointer jumping, each named by its first member."""
+    leader = np.arange(size)
     while (leader[one] != leader[other]).any():
         least = np.minimum(leader[one], leader[other])
         np.minimum.at(leader, one, least)

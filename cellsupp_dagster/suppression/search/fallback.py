@@ -29,10 +29,10 @@ def cheapest_witness(
     room[room > 1e12] = np.inf
     primary = np.searchsorted(cells, cell)
 
-    lp = solvers.Model(solver)
+    lp = solvers.PulpModel(solver)
     rise, fall = lp.variables(len(cells)), lp.variables(len(cells))
     lp.require(up == down for up, down in zip(lp.product(equations, rise), lp.product(equations, fall), strict=True))
-    price = np.where(free[cells], 0.0, model.cost[cells]) / model.own_cost[cell] + 1e-3
+    price = np.where(free[cells], 0.0, model.price[cells]) / model.own_cost[cell] + 1e-3
     lp.cost[:] = np.tile(np.minimum(price, 1e6), 2)
     for way, towards in enumerate((1, -1)):
         if sign not in (towards, EITHER) or room[way, primary] < ENOUGH:

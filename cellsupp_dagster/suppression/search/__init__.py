@@ -1,0 +1,1 @@
+"""`method: auto`: what drives the kernels, from the first safe pattern to the proven bound."""

@@ -1,0 +1,70 @@
+"""Every number that steers `method: auto`. They decide its speed and what it hides, and never whether it is safe.
+
+They were set by trial on the tables of docs/benchmarks.md. Changing one changes patterns, and recompiles the kernels.
+Tolerances are not tuning, and stand beside the arithmetic that they belong to.
+
+*Work* is a count of the kernels' own steps, of about three nanoseconds each. It is the same on every machine, so a
+budget of work gives the same pattern in every run, where a budget of time would not. The small numbers that the kernels
+add to `work` are each loop's measured cost in such steps.
+"""
+
+ENDLESS = 2**56  # work
+
+# --- Work for one LP ---
+HASTY = 2_000_000  # where other LPs are waiting that may be worth as much
+PATIENT = 200_000_000  # after which a general solver is the better tool
+WORK_PER_TERM_OF_LONGEST_EQUATION = 500  # added to either, so that one long equation does not use it all
+SLICE = 30_000_000  # between looks at the clock
+
+# --- The prices in the sparse LP (kernels/simplex.py) ---
+TIE_BREAK = 1e-9  # of a cell's cost, added for each equation that it is the total of: ties go to inner cells
+FRICTION = 0.003  # moving a hidden cell costs this share of the primary's own cost, which keeps witnesses short
+FRICTION_SPREAD = 0.3  # each cell's friction rises at random by up to this share, against dual degeneracy
+HOMING = 0.02  # and by this share for each equation that the LP has reached
+SHUNNING = 4  # an insider's cell has this many frictions more, where the witness must answer that insider
+CLOSING_DISCOUNT = 0.99  # for a hidden cell that leads to no new equation, and so may close the witness
+SMALLEST_ROOM = 1e-6  # in levels: caps the price by the unit of a cell with next to no room
+MENDING_FURTHER, MENDING_BACK = 0.3, 0.02  # of the price, for moving a cell of an old witness more, or less
+
+# --- Which LPs to try (kernels/finding.py, window.py) ---
+MOST_SLOTS = 4000  # equations that one LP may reach: the inverse takes the square of this
+BUYING_ATTEMPTS = 6
+RETRY_FRICTION, RETRY_HOMING = 6, 4  # factors for each further attempt, which keep the LP nearer to the primary
+WIDE_EQUATION = 50  # terms, from which a cycle is sought before any LP
+SHORT_WITNESS = 100  # cells, up to which a new witness is tried before the old one is mended
+WORK_PER_CELL_OF_SHORT_WITNESS = 1000
+MENDABLE_TRIED = 4  # old witnesses that are compared
+LONG_EQUATION = 400  # terms, from which an LP first tries a window
+WINDOW_RING = 24  # blocks in each of the window's two rings
+FEWEST_BLOCKS = 200  # for windows to be of use
+
+# --- Memory (kernels/state.py, search/model_search.py) ---
+PROOF_SIZE = 4  # witnesses that are recorded for one requirement; a longer proof is looked up again
+MOST_CUT_ENTRIES = 20_000_000
+WITNESS_ENTRIES, WITNESS_ENTRIES_PER_CELL = 1_000_000, 20  # beyond which those that no proof rests on are forgotten
+
+# --- The first pass (search/model_search.py) ---
+PATIENT_PASS, PATIENT_PASS_PER_CELL = 3_000_000_000, 3000  # work, after which its LPs are hasty
+
+# --- One exchange (kernels/exchange.py, passes.py) ---
+MOST_RUINED = 8  # secondaries that are published at once
+RUIN_ALONG_EQUATIONS = 0.7  # the chance that the next one shares an equation with an earlier one, and not a witness
+PRICE_JITTER = 1.5  # all prices rise at random by up to this share
+PRICE_OF_RETURN = 3  # and that of the first cell published by up to this, so that it is not just bought back
+FRICTION_RANGE = 10  # the friction is up to this many times the usual
+PRUNING_JITTER = 0.3  # blurs the order "dearest first"
+EXCHANGE_ROUNDS = 20  # of protecting again
+MOST_SPENT = 3  # times what was freed, before an exchange is hopeless
+LPS_PER_EXCHANGE = 10  # its work, in hasty LPs
+
+# --- `effort: standard` (search/local_search.py, relaxation.py) ---
+BUDGET, BUDGET_PER_CELL = 1_000_000_000, 10_000  # work after the first pass
+WORTHWHILE_GAIN = 0.01  # a cleanup outlasts the budget while each further half budget gains this share
+ROUND_PER_SECONDARY = 200_000  # work for a round of exchanges: some ten tries for each secondary
+LONGEST_ROUND, LONGEST_ROUND_PER_CELL = 100_000_000, 3000
+HEAT, COOLING_STAGES = 0.05, 6  # the mean loss that an exchange may make at first, as a share of what it freed
+RESTART_THRESHOLDS = (0.7, 0.4)  # a restart keeps the cells that the covering LP hides by more than this
+RESTART_PRICE = 1.02  # and buys a cell for its cost times this, less its value in that LP
+SEPARATING_THRESHOLDS = (0.6, 0.3, 0.01)  # the roundings of the covering LP that are checked for new cuts
+STALLED = 1.001  # the bound has stalled once three LPs have raised it by less than this factor
+WORK_PER_COVERING_TERM = 800  # what HiGHS takes for the covering LP, in the kernels' steps
