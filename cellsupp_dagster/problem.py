@@ -47,7 +47,7 @@ class Sums:
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the cells lie. Only a hint: it helps the search to find witnesses in dense tables, and no proof reads it."""
+    """Where the cells lie. Only a hint for the search in dense tables: no proof reads it."""
 
     codes: NDArray[np.integer]  # dimensions x cells; any further cells of the problem lie nowhere
     parents: tuple[
