@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,6 @@ from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.pipeline.guard import guard
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.storage.location import Location
-
-log = logging.getLogger(__name__)
 
 
 def protect(
@@ -42,9 +39,7 @@ def protect(
         from cellsupp_dagster.pipeline import steps  # here, since loading the compiled code can fail
 
     if location is None and loaded.outputs.republish == "protect":
-        log.warning(
-            "Without out, outputs.republish: protect finds no earlier release, and this one is not kept for the next."
-        )
+        raise SpecError("outputs.republish: protect needs out, the folder of the earlier releases.")
     if not draft:
         return steps.run(loaded, location, data).data.public
     if location is None:

@@ -17,7 +17,7 @@ from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.hierarchy import to_json
 from cellsupp_dagster.versions import CELLS_FILE
 
-STATUSES = ("safe", "primary", "secondary")
+STATUSES = ("safe", "primary", "secondary", "unprinted")
 FIXED = ("", "publish", "hide", "earlier_release")
 
 
@@ -35,13 +35,14 @@ class Outcome:
     @property
     def status(self) -> np.ndarray:
         """Indices into STATUSES."""
-        return np.select([self.primaries.primary, self.hidden], [1, 2]).astype(np.int8)
+        return np.select([self.primaries.primary, ~self.table.printed, self.hidden], [1, 3, 2]).astype(np.int8)
 
     @property
     def fixed(self) -> np.ndarray:
         """Indices into FIXED: why the search had no say in a cell that is not primary."""
         marks = self.primaries
-        return np.select([marks.must_publish, marks.must_hide, self.forced & ~marks.primary], [1, 2, 3]).astype(np.int8)
+        earlier = self.forced & ~marks.primary & self.table.printed
+        return np.select([marks.must_publish, marks.must_hide, earlier], [1, 2, 3]).astype(np.int8)
 
 
 def cells_file(spec: Spec, outcome: Outcome) -> bytes:
@@ -68,7 +69,9 @@ def cells_file(spec: Spec, outcome: Outcome) -> bytes:
             outcome.forced,
             primaries.declared_safe,
         )
-    columns = beside({**_codes(table), spec.value_name: table.value}, facts)
+    if not table.printed.all():
+        facts["printed"] = table.printed
+    columns = beside({**_codes(table), **{name: table.variables[name].value for name in spec.figures}}, facts)
     footer = {"cellsupp.format_version": str(CELLS_FILE.version), "cellsupp.hierarchies": to_json(table.dimensions)}
     return bare_parquet(pa.table(columns), footer)
 

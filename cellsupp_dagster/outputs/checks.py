@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from cellsupp_dagster.audit import Verdict
 from cellsupp_dagster.errors import CellsuppError, ProtectionError
 from cellsupp_dagster.outputs.figures import quotable, shares_hidden
-from cellsupp_dagster.outputs.layout import SUPPRESSED, public_schema
-from cellsupp_dagster.outputs.public import public_files, public_table
 from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
@@ -82,8 +78,8 @@ def protection(verdict: Verdict, primary: Mask, name: Namer) -> Check:
 
 
 def share_hidden(spec: Spec, table: Table, hidden: Mask) -> Check:
-    shares = shares_hidden(table.value, hidden)
-    shown = quotable(shares | {"primaries": int(hidden.sum())})
+    shares = shares_hidden(spec, table, hidden)
+    shown = quotable(shares | {"primaries": int(hidden[table.printed].sum())})
     lines, passed = [], True
     for what in ("cells", "value"):
         key = f"share_{what}_hidden"
@@ -94,38 +90,3 @@ def share_hidden(spec: Spec, table: Table, hidden: Mask) -> Check:
         if limit is not None:
             lines[-1] += f", {'over' if over else 'within'} checks.max_{key}: {limit:g}"
     return Check("share_hidden", passed, "; ".join(lines) + ".", {key: shown[key] for key in shares if key in shown})
-
-
-def public_file(spec: Spec, table: Table, hidden: Mask, primary: Mask, files: Mapping[str, bytes]) -> Check:
-    """Read the public files, given by suffix, as anyone could."""
-    try:
-        faults = _parquet_faults(spec, table, hidden, primary, files["parquet"])
-    except (KeyError, OSError, pa.ArrowException):
-        faults = ["is missing, or is not a Parquet file"]
-    faults = [f"{spec.name}.parquet {fault}." for fault in faults]
-    if set(files) - {"parquet"}:
-        expected = public_files(spec, table, public_table(spec, table, hidden))
-        changed = [suffix for suffix in files if suffix != "parquet" and files[suffix] != expected.get(suffix)]
-        faults += [f"{spec.name}.{suffix} is not a copy of the public table." for suffix in changed]
-    message = "\n".join(faults) or "The public table holds the published cells and nothing else."
-    return Check("public_file", not faults, message, {"rows": table.size, "suppressed": int(hidden.sum())})
-
-
-def _parquet_faults(spec: Spec, table: Table, hidden: Mask, primary: Mask, data: bytes) -> list[str]:
-    file = pq.ParquetFile(pa.BufferReader(data))
-    public, schema = file.read(), public_schema(spec)
-    if (public.column_names, public.schema.types) != (schema.names, schema.types):
-        return [f"does not have just the columns {', '.join(schema.names)}, with their types"]
-    if public.num_rows != table.size:
-        return ["does not have a row for each non-empty cell"]
-    faults = ["has metadata in its footer"] if file.metadata.metadata else []
-    for dimension, at in zip(table.dimensions, table.codes, strict=True):
-        if not public[dimension.name].equals(pa.chunked_array([pa.array(list(dimension.codes), pa.string()).take(at)])):
-            faults.append(f"does not have the table's codes of {dimension.name}, in their order")
-    values, blank = public[spec.value_name].to_numpy(), public[spec.value_name].is_null().to_numpy()
-    wrong = {
-        "shows a cell that must be suppressed": (hidden | primary) & ~blank,
-        "does not show the value of a published cell": ~hidden & (values != table.value),
-        "flags a cell wrongly": public[SUPPRESSED].to_numpy() != hidden,
-    }
-    return faults + [f"{fault}: {table.describe(int(mask.argmax()))}" for fault, mask in wrong.items() if mask.any()]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import pyarrow as pa
 
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.values import Share
 
 SUPPRESSED = "suppressed"
 
@@ -15,21 +17,48 @@ SUPPRESSED = "suppressed"
 @dataclass(frozen=True)
 class PublicColumn:
     name: str
-    role: Literal["code", "figure", "flag"]
+    role: Literal["code", "label", "figure", "derived", "flag"]
     type: pa.DataType
     description: str
     made_of: tuple[str, ...] = ()  # the dimensions and variables of the validated table that it is computed from
     reveals: tuple[str, ...] = ()  # it is blank wherever one of these variables is suppressed
+    decimals: int | None = None  # in the CSV file and the workbook
 
 
 def public_columns(spec: Spec) -> list[PublicColumn]:
-    value = (spec.value_name,)
     return [
-        *(PublicColumn(name, "code", pa.string(), f"The cell's code of {name}.", (name,)) for name in spec.dimensions),
-        PublicColumn(*value, "figure", pa.float64(), "The cell's value, or null where suppressed.", value, value),
+        *(column for name in spec.dimensions for column in _of_dimension(spec, name)),
+        *(column for name in spec.published_values for column in _of_figure(spec, name)),
+        *(_derived(spec, name) for name in spec.derived),
         PublicColumn(SUPPRESSED, "flag", pa.bool_(), "Whether the cell is suppressed."),
     ]
 
 
 def public_schema(spec: Spec) -> pa.Schema:
     return pa.schema([(column.name, column.type) for column in public_columns(spec)])
+
+
+def _of_dimension(spec: Spec, name: str) -> Iterator[PublicColumn]:
+    yield PublicColumn(name, "code", pa.string(), f"The cell's code of {name}.", (name,))
+    if spec.dimensions[name].labels:
+        yield PublicColumn(f"{name}_label", "label", pa.string(), f"The name of that code of {name}.", (name,))
+
+
+def _of_figure(spec: Spec, name: str) -> Iterator[PublicColumn]:
+    figure = spec.figures[name]
+    description = "A figure that is public anyway." if figure.public else "The cell's value, or null where suppressed."
+    yield PublicColumn(name, "figure", pa.float64(), description, (name,), _protected(spec, name), figure.decimals)
+
+
+def _derived(spec: Spec, name: str) -> PublicColumn:
+    derived = spec.derived[name]
+    if isinstance(derived, Share):
+        formula = f"{derived.share} in percent of its total along {derived.of}"
+    else:
+        formula = " / ".join(derived.ratio) + (f", per {derived.per:,.15g}" if derived.per != 1 else "")
+    description, reveals = f"{formula}, or null unless both are shown.", _protected(spec, *derived.made_of)
+    return PublicColumn(name, "derived", pa.float64(), description, derived.made_of, reveals, derived.decimals)
+
+
+def _protected(spec: Spec, *figures: str) -> tuple[str, ...]:
+    return tuple(name for name in figures if name in spec.protected_values)

@@ -14,6 +14,7 @@ from cellsupp_dagster.formats import write_csv
 from cellsupp_dagster.outputs import checks
 from cellsupp_dagster.outputs.cells import cells_file
 from cellsupp_dagster.outputs.checks import Check
+from cellsupp_dagster.outputs.file_check import public_file
 from cellsupp_dagster.outputs.public import public_files, public_table
 from cellsupp_dagster.outputs.record import now, run_record
 from cellsupp_dagster.outputs.report import report, with_record
@@ -59,7 +60,7 @@ def safe_public_files(candidate: Candidate) -> dict[str, bytes]:
     checks.additivity(table).require(InputError)
     candidate.protection().require()
     files = public_files(spec, table, public_table(spec, table, hidden))
-    checks.public_file(spec, table, hidden, candidate.primaries.primary, {"parquet": files["parquet"]}).require()
+    public_file(spec, table, hidden, candidate.primaries.primary, {"parquet": files["parquet"]}).require()
     return files
 
 
@@ -85,7 +86,7 @@ def assemble(candidate: Candidate, cleaned: Step[ChosenPattern], location: Locat
         "input_hash": cleaned.origin.input,
         "earlier_releases": list(chosen.earlier),
     }
-    record = run_record(spec.model_copy(update={"suppression": chosen.settings}), figures | history, public | private)
+    record = run_record(candidate.spec_as_run, figures | history, public | private)
     described = private | {RECORD: RUN_RECORD.dump(record), REPORT: report(spec, outcome, record)}
     return Assembled(replace(files, confidential=described), cleaned.origin, figures, sorted(others), share_hidden)
 

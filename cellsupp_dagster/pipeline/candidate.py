@@ -12,9 +12,10 @@ from cellsupp_dagster.outputs import checks
 from cellsupp_dagster.outputs.cells import Outcome
 from cellsupp_dagster.outputs.checks import Check
 from cellsupp_dagster.outputs.figures import pattern_figures
+from cellsupp_dagster.outputs.file_check import public_file
 from cellsupp_dagster.pipeline.earlier import with_earlier
 from cellsupp_dagster.pipeline.fingerprints import require_current
-from cellsupp_dagster.pipeline.outdated import proven_anew, renewed, renewed_table
+from cellsupp_dagster.pipeline.outdated import hidden_in, proven_anew, renewed, renewed_table
 from cellsupp_dagster.pipeline.results import ChosenPattern, Step
 from cellsupp_dagster.problem import Mask, Problem
 from cellsupp_dagster.sensitivity import Primaries, find_primaries
@@ -39,7 +40,7 @@ class Candidate:
         chosen = pattern.data
         problem = chosen.problem or build_problem(table.data, primaries.data, with_earlier(spec, chosen.earlier))
         if pattern.outdated:
-            chosen = replace(chosen, pattern=proven_anew(spec, problem, chosen.pattern, table.data.size))
+            chosen = replace(chosen, pattern=proven_anew(spec, table.data, problem, pattern))
         return cls(spec, table.data, primaries.data, problem, chosen)
 
     @property
@@ -50,8 +51,13 @@ class Candidate:
     def verdict(self) -> Verdict:
         return verify(self.problem, self.chosen.pattern.hidden, self.chosen.pattern.witnesses)
 
+    @property
+    def spec_as_run(self) -> Spec:
+        """With the search's settings that chose the pattern, which Dagster can change for one run."""
+        return self.spec.model_copy(update={"suppression": self.chosen.settings})
+
     def figures(self) -> dict[str, Any]:
-        return pattern_figures(self.problem, self.primaries.primary, self.chosen.pattern, self.chosen.settings)
+        return pattern_figures(self.spec_as_run, self.table, self.primaries.primary, self.problem, self.chosen.pattern)
 
     def protection(self) -> Check:
         name = cell_namer(self.table, with_earlier(self.spec, self.chosen.earlier))
@@ -75,12 +81,13 @@ def check_share_hidden(
     spec: Spec, table: Step[Table], primaries: Step[Primaries], pattern: Step[ChosenPattern]
 ) -> Check:
     require_current(spec, table, primaries, pattern)
-    return checks.share_hidden(spec, table.data, pattern.data.pattern.hidden[: table.data.size])
+    cells = renewed_table(spec, table).data
+    return checks.share_hidden(spec, cells, hidden_in(spec, cells, pattern))
 
 
 def check_public_file(spec: Spec, table: Step[Table], pattern: Step[ChosenPattern], location: Location) -> Check:
     """Read the release back from `location`."""
     require_current(spec, table, pattern)
     cells = renewed_table(spec, table).data
-    hidden, primary = pattern.data.pattern.hidden[: cells.size], find_primaries(cells, spec).primary
-    return checks.public_file(spec, cells, hidden, primary, location.public_files(spec.name))
+    hidden, primary = hidden_in(spec, cells, pattern), find_primaries(cells, spec).primary
+    return public_file(spec, cells, hidden, primary, location.public_files(spec.name))

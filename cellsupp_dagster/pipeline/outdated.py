@@ -16,12 +16,14 @@ from cellsupp_dagster.errors import ProtectionError
 from cellsupp_dagster.inputs.reading import read_input
 from cellsupp_dagster.inputs.sources import UNREADABLE, source_hash
 from cellsupp_dagster.pipeline.fingerprints import require_current
-from cellsupp_dagster.pipeline.results import Step
-from cellsupp_dagster.problem import Pattern, Problem
+from cellsupp_dagster.pipeline.results import ChosenPattern, Step
+from cellsupp_dagster.problem import Mask, Pattern, Problem
 from cellsupp_dagster.sensitivity import Primaries, find_primaries
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.suppression import find_witnesses
 from cellsupp_dagster.table import Table, validate_table
+
+_OTHER_CELLS = "this one finds other cells in the same input"
 
 
 def renewed_table(spec: Spec, table: Step[Table]) -> Step[Table]:
@@ -36,8 +38,8 @@ def renewed_table(spec: Spec, table: Step[Table]) -> Step[Table]:
         require_current(spec, table, raw)
         rows = raw.data
     today = validate_table(rows, spec)
-    if not np.array_equal(today.labels().to_numpy(), table.data.labels().to_numpy()):
-        raise _refusal(spec, "this one finds other cells in the same input")
+    if not np.array_equal(today.labels(today.printed).to_numpy(), table.data.labels().to_numpy()):
+        raise _refusal(spec, _OTHER_CELLS)
     return replace(table, data=today, outdated=False)
 
 
@@ -45,15 +47,25 @@ def renewed(spec: Spec, table: Step[Table], primaries: Step[Primaries]) -> tuple
     if not (table.outdated or primaries.outdated):
         return table, primaries
     table = renewed_table(spec, table)
-    if len(primaries.data.primary) != table.data.size:
-        raise _refusal(spec, "this one finds other cells in the same input")
     return table, replace(primaries, data=find_primaries(table.data, spec), outdated=False)
 
 
-def proven_anew(spec: Spec, problem: Problem, pattern: Pattern, cells: int) -> Pattern:
-    """The same `cells` of the table hidden, with witnesses for today's `problem` and no claim to be the best."""
-    hidden = np.r_[pattern.hidden[:cells], problem.forced[cells:]]
-    if len(hidden) == problem.size and not (problem.forced & ~hidden).any():
+def hidden_in(spec: Spec, table: Table, chosen: Step[ChosenPattern]) -> Mask:
+    """The pattern on today's table. An outdated one has only the printed cells."""
+    if not chosen.outdated:
+        return chosen.data.pattern.hidden[: table.size]
+    if chosen.figures["cells"] != table.printed.sum():
+        raise _refusal(spec, _OTHER_CELLS)
+    hidden = ~table.printed
+    hidden[table.printed] = chosen.data.pattern.hidden[: chosen.figures["cells"]]
+    return hidden
+
+
+def proven_anew(spec: Spec, table: Table, problem: Problem, chosen: Step[ChosenPattern]) -> Pattern:
+    """The same rows suppressed, with witnesses for today's `problem` and no claim to be the best."""
+    pattern, hidden = chosen.data.pattern, problem.forced.copy()
+    hidden[np.flatnonzero(table.printed)] = hidden_in(spec, table, chosen)[table.printed]
+    if not (problem.forced & ~hidden).any():
         witnesses = find_witnesses(problem, hidden)
         if pattern.witnesses.shape[1] == witnesses.shape[1]:
             witnesses = sp.vstack([witnesses, pattern.witnesses], format="csr")

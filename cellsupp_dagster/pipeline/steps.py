@@ -37,7 +37,7 @@ from cellsupp_dagster.pipeline.fingerprints import (
     spec_hash,
 )
 from cellsupp_dagster.pipeline.guard import guard
-from cellsupp_dagster.pipeline.outdated import renewed, renewed_table
+from cellsupp_dagster.pipeline.outdated import hidden_in, renewed, renewed_table
 from cellsupp_dagster.pipeline.progress import signs_of_life
 from cellsupp_dagster.pipeline.recording import recording
 from cellsupp_dagster.pipeline.results import ChosenPattern, Published, Step
@@ -120,7 +120,7 @@ def suppression_pattern(
         problem = build_problem(table.data, primaries.data, with_earlier(spec, earlier))
         with explaining_failure(with_earlier(spec, earlier), table.data, primaries.data):
             pattern = suppress(problem, spec.suppression)
-        figures = pattern_figures(problem, primaries.data.primary, pattern, spec.suppression)
+        figures = pattern_figures(spec, table.data, primaries.data.primary, problem, pattern)
         figures |= {f"{key}_before_cleanup": figures[key] for key in ("objective", "secondaries")}
         chosen = ChosenPattern(pattern, spec.suppression, earlier, problem)
         content = (pattern.hidden, spec.suppression.model_dump_json(include=SEARCH_SETTINGS), *earlier)
@@ -239,7 +239,8 @@ def _first_steps(
 
 def _approved_draft_of(spec: Spec, table: Step[Table], cleaned: Step[ChosenPattern], location: Location) -> Draft:
     approved = drafts.approved(spec, location)
-    public = public_table(spec, table.data, cleaned.data.pattern.hidden[: table.data.size])
+    cells = renewed_table(spec, table).data
+    public = public_table(spec, cells, hidden_in(spec, cells, cleaned))
     if approved.release.origin != cleaned.origin or not approved.public.equals(public.to_pandas()):
         raise NotApproved(f"The approved draft of {spec.name} is of another input or pattern. {REDRAFT}")
     return approved

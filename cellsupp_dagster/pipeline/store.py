@@ -25,7 +25,7 @@ from cellsupp_dagster.versions import STEP
 Frames = dict[str, pd.DataFrame]
 
 MANIFEST = "step.json"
-_CLAIMS = ("lower_bound", "optimal", "minimal", "time_limited")
+_CLAIMS = ("lower_bound", "optimal", "minimal", "time_limited", "dense")
 
 
 def save(step: Step[Any], address: str | Path | Folder) -> None:

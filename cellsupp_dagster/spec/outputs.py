@@ -52,6 +52,6 @@ class Checks(Section):
     """Limits on what a release may lose. Past one, nothing is published."""
 
     max_share_cells_hidden: Share | None = None
-    """The largest share of the non-empty cells, totals included, that may be suppressed: 0.3 is 30 %."""
+    """The largest share of the printed cells, totals included, that may be suppressed: 0.3 is 30 %."""
     max_share_value_hidden: Share | None = None
     """The same, with each cell weighted by its absolute value."""

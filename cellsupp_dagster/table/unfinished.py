@@ -9,15 +9,15 @@ from cellsupp_dagster.spec import Spec
 
 # What each key still waits for. A key with nothing left is accepted.
 WAITING = {
-    "values": "attacker release",
-    "derived": "release",
-    "breakdowns": "attacker release",
-    "subtotals": "attacker release",
-    "publish_total": "attacker release",
-    "unprinted": "attacker release",
+    "values": "attacker",
+    "derived": "",
+    "breakdowns": "attacker",
+    "subtotals": "attacker",
+    "publish_total": "attacker",
+    "unprinted": "attacker",
     "down_to": "attacker",
     "recode": "",
-    "labels": "release",
+    "labels": "",
     "order": "",
     "impossible": "attacker",
 }

@@ -28,6 +28,7 @@ def test_a_frame_goes_in_and_the_public_table_comes_out(tmp_path, monkeypatch):
         ([1, 2], {}, InputError),
         (firms().drop(columns="size"), {}, InputError),
         (firms(), {"rule": []}, SpecError),
+        (firms(), {"outputs": {"republish": "protect"}}, SpecError),
         (firms(), {"checks": {"max_share_cells_hidden": 0}}, ProtectionError),
     ],
 )
@@ -40,11 +41,6 @@ def test_failures_are_the_packages_own_errors(data, changes, error):
 def test_a_mark_that_would_mislead_or_go_unused_is_refused(outputs):
     with pytest.raises(SpecError, match="mark"):
         protect(firms(), MAPPING | {"outputs": outputs})
-
-
-def test_a_spec_that_protects_earlier_releases_warns_where_there_is_no_folder_for_them(caplog):
-    assert hidden_cells(protect(firms(), MAPPING | {"outputs": {"republish": "protect"}})) == PATTERN
-    assert "Without out" in caplog.text
 
 
 def test_dagster_is_imported_only_for_the_names_that_need_it():

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from cellsupp_dagster import InputError, versions
+from cellsupp_dagster import InputError, ProtectionError, versions
 from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.audit import verify
 from cellsupp_dagster.cli import main
@@ -76,7 +76,28 @@ def test_a_stored_pattern_that_is_still_safe_is_published(name, tmp_path):
     spec, table, primaries, chosen, cleaned = stored_steps(name, tmp_path)
     location = Location.of(tmp_path / "out")
     assert steps.check_protection(spec, table, primaries, cleaned).passed
+    assert steps.check_share_hidden(spec, table, primaries, cleaned).passed
     public = steps.published_table(spec, table, primaries, cleaned, location).data.public
     assert public["suppressed"].tolist() == cleaned.data.pattern.hidden.tolist()
     assert steps.check_public_file(spec, table, cleaned, location).passed
     assert steps.check_protection(spec, table, primaries, steps.cleaned_pattern(spec, table, primaries, chosen)).passed
+
+
+@pytest.mark.parametrize("name", ["linked_nested"])
+def test_a_stored_pattern_that_a_reader_can_undo_is_refused_and_can_be_chosen_again(name, tmp_path):
+    spec, table, primaries, _, cleaned = stored_steps(name, tmp_path)
+    location = Location.of(tmp_path / "out")
+    with pytest.raises(ProtectionError, match=r"stored by an earlier cellsupp.*Run them again from raw_table"):
+        steps.published_table(spec, table, primaries, cleaned, location)
+    assert location.public.names() == []
+    again = steps.cleaned_pattern(spec, table, primaries, steps.suppression_pattern(spec, table, primaries))
+    from_stored = steps.published_table(spec, table, primaries, again, location).data.public
+    pd.testing.assert_frame_equal(from_stored, steps.run(spec, None).data.public)
+
+
+def test_a_table_of_counts_that_gave_cells_away_can_be_republished(tmp_path):
+    folder = shutil.copytree(FROZEN / "v1-dagster" / "counts_of_one", tmp_path / "sample")
+    spec = load_spec(folder / "spec.yaml", ["outputs.republish=protect"])
+    record = steps.run(spec, Location.of(folder / "out")).data.record
+    assert len(record["earlier_releases"]) == 1
+    assert record["warnings"]
