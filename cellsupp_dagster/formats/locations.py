@@ -79,7 +79,7 @@ def _file_stamp(file: PathOrUrl) -> list[Any] | None:
     with read_errors(file):
         if not is_url(file):
             status = os.stat(file)
-            return [status.st_ino, status.st_size, status.st_mtime_ns]
+            return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]  # a copy may keep the first two
         system, path = file_system(str(file))
         about = {key.lower(): value for key, value in system.info(path).items()}
     version = [str(about[key]) for key in _VERSION_KEYS if about.get(key)]

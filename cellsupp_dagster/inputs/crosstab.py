@@ -46,12 +46,12 @@ def find_spread(sheet: Sheet, spec: Spec, code_columns: Sequence[str]) -> tuple[
     if any(fold(name) == fold(across) for name in sheet.columns):
         raise InputError(f"{sheet.name} has a column {across}, so it is no cross-tab. Remove input.across.")
     # Those to ignore must be there: a misspelt one would be read as a code.
-    header = [name for name in sheet.columns if name not in named]
+    header = list(sheet.columns)
     ignored = choose_columns(sheet.name, header, Request(optional=spec.input.ignore))
     if unknown := [name for name in spec.input.ignore if name not in ignored]:
-        raise InputError(f"input.ignore names {unknown[0]!r}, which heads no unused column of {sheet.name}.")
+        raise InputError(f"input.ignore names {unknown[0]!r}, which heads no column of {sheet.name}.")
     spread = []
-    for name in (name for at, name in enumerate(header) if at not in ignored.values()):
+    for name in (name for at, name in enumerate(header) if at not in ignored.values() and name not in named):
         words = read_codes(sheet, name).categories
         if name.startswith(" "):
             if len(words):

@@ -71,3 +71,18 @@ def test_marks_that_disagree(tmp_path):
         values(tmp_path, ["1,5", "2", "2.5"])
     with pytest.raises(InputError, match=r"row 2: turnover is not a number with input\.decimal"):
         values(tmp_path, ["1.5"], decimal=",")
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+@pytest.mark.parametrize("group", ",.")
+def test_counts_have_no_decimals_so_a_mark_groups_thousands(tmp_path, delimiter, group):
+    assert values(tmp_path, [f"1{group}248", "12", f"2{group}000"], delimiter, keys={"counts": True}) == [
+        1248,
+        12,
+        2000,
+    ]
+
+
+def test_counts_that_are_whole_either_way_stay_ambiguous(tmp_path):
+    with pytest.raises(InputError, match="ambiguous"):
+        values(tmp_path, ["1,000", "12,000"], keys={"counts": True})
