@@ -15,6 +15,7 @@ defs = dg.Definitions.merge(
     build_suppression_defs(
         HERE / "data/payroll.yaml",
         output_dir=HERE / "releases",
+        settings=["suppression.method=h2"],  # a heuristic of the paper, solved through PuLP
         partitions_def=dg.MonthlyPartitionsDefinition(start_date="2025-01", end_date="2025-04", fmt="%Y-%m"),
         partition_column="month",
         cron_schedule="0 6 15 * *",
