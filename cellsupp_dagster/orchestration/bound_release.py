@@ -10,7 +10,7 @@ import pandas as pd
 
 from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.inputs.reading import conform_input, read_input
-from cellsupp_dagster.orchestration.partitions import PLACEHOLDER, folder_name, for_partition, rows_by_partition
+from cellsupp_dagster.orchestration.partitions import PLACEHOLDER, for_partition, rows_by_partition
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.pipeline.results import Step
 from cellsupp_dagster.spec import Spec, load_spec
@@ -47,10 +47,7 @@ class BoundRelease:
         return spec if partition is None else for_partition(spec, partition)
 
     def location(self, partition: str | None) -> Location:
-        if partition is None:
-            return self.root
-        folder = folder_name(partition)
-        return Location(self.root.public / folder, self.root.confidential / folder, partition=True)
+        return self.root if partition is None else self.root.of_partition(partition)
 
     def read(self, spec: Spec, partition: str | None, frame: pd.DataFrame | None = None) -> Step[pd.DataFrame]:
         """The raw table of one partition, from the upstream asset's `frame` or else from the spec's file."""

@@ -12,6 +12,7 @@ from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.pipeline.guard import guard
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.storage.location import Location
+from cellsupp_dagster.urls import without_passwords
 
 Context = dg.AssetExecutionContext | dg.AssetCheckExecutionContext
 
@@ -28,10 +29,9 @@ def running(release: BoundRelease, context: Context) -> Iterator[tuple[Spec, Loc
     partition = partition_of(context) if release.partitions_def else None
     if release.partitions_def and partition is None:
         raise dg.Failure(f"{release.name} is partitioned: choose a partition.", allow_retries=False)
-    location = release.location(partition)
     with _progress(context.log), failing_plainly():
         with guard():
-            spec = release.spec(partition)
+            spec, location = release.spec(partition), release.location(partition)
         with steps.guarded(spec, location):
             yield spec, location
 
@@ -55,7 +55,8 @@ class _Forward(logging.Handler):
         self._log = log
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._log.log(record.levelno, record.getMessage())
+        if not hasattr(record, "progress"):  # those hold the value hidden so far
+            self._log.log(record.levelno, without_passwords(record.getMessage()))
 
 
 @contextmanager

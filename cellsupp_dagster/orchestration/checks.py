@@ -1,4 +1,4 @@
-"""The asset checks. Each blocks what comes after it, and `published_table` runs them all again for itself."""
+"""The asset checks. `published_table` runs again for itself all those that block what comes after them."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import Any
 
 import dagster as dg
 
+from cellsupp_dagster.orchestration.approval import check_approved_files
 from cellsupp_dagster.orchestration.bound_release import BoundRelease
 from cellsupp_dagster.orchestration.boundary import running
 from cellsupp_dagster.outputs.checks import Check
@@ -47,11 +48,11 @@ def additivity_spec(release: BoundRelease) -> dg.AssetCheckSpec:
 def build_checks(release: BoundRelease, **options: Any) -> list[dg.AssetChecksDefinition]:
     """`options` are passed to every `dagster.asset_check`."""
 
-    def check(step: str, *others: str) -> Any:
+    def check(step: str, *others: str, blocking: bool = True) -> Any:
         return dg.asset_check(
             asset=release.key(step),
             additional_ins=inputs(release, *others),
-            blocking=True,
+            blocking=blocking,
             partitions_def=release.partitions_def,
             **options,
         )
@@ -76,10 +77,30 @@ def build_checks(release: BoundRelease, **options: Any) -> list[dg.AssetChecksDe
 
         @check("published_table", "validated_table", "cleaned_pattern")
         def public_file(
-            context: dg.AssetCheckExecutionContext, validated_table: Step, cleaned_pattern: Step
+            context: dg.AssetCheckExecutionContext, published: Step, validated_table: Step, cleaned_pattern: Step
         ) -> dg.AssetCheckResult:
             """The public files, read back, hold the published cells and nothing else."""
             with running(release, context) as (spec, location):
+                if approval := published.data.record.get("approval"):
+                    return check_result(check_approved_files(spec.name, approval, location))
                 return check_result(steps.check_public_file(spec, validated_table, cleaned_pattern, location))
 
-    return [protection, share_hidden, public_file]
+        @check("published_table", blocking=False)
+        def replaced_release(published: Step) -> dg.AssetCheckResult:
+            """This release and any that it replaced expose no primary when they are read together. It only warns."""
+            return _replacement_result(published)
+
+    return [protection, share_hidden, public_file, replaced_release]
+
+
+def _replacement_result(published: Step) -> dg.AssetCheckResult:
+    if "exposed_with_replaced" not in published.figures:
+        return dg.AssetCheckResult(passed=True, description="No different release was replaced unprotected.")
+    exposed = published.figures["exposed_with_replaced"]
+    count = "an unknown number" if exposed is None else f"{exposed:,}"
+    description = f"Read together, this release and those that it replaced expose {count} of the primaries."
+    if exposed != 0:
+        description += " If they have gone out, that cannot be undone. Set outputs.republish: protect for the next."
+    return dg.AssetCheckResult(
+        passed=exposed == 0, severity=dg.AssetCheckSeverity.WARN, description=description, metadata={"exposed": exposed}
+    )

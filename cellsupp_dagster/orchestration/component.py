@@ -44,7 +44,7 @@ class Retries(dg.Model):
 class SuppressionComponent(dg.Component, dg.Model, dg.Resolvable):
     """Protect a statistical table by cell suppression, and publish it.
 
-    Adds the six assets of one release, their blocking checks and their jobs.
+    Adds the six assets of one release, their checks and their jobs.
     """
 
     spec: Annotated[str, _about("The release's YAML spec, relative to this file.")]

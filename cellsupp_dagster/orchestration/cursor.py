@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cellsupp_dagster.pipeline.results import digest
+from cellsupp_dagster.pipeline.fingerprints import digest
 from cellsupp_dagster.versions import Content, StoredFormat
 
 _MARK_BYTES = 4  # a change goes unnoticed once in four billion

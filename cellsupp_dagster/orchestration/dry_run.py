@@ -19,6 +19,10 @@ DRY_RUN_TAGS = {"cellsupp/dry_run": "true"}
 _UNATTENDED_TAGS = {"dagster/auto_materialize", "dagster/schedule_name", "dagster/sensor_name"}
 
 
+def is_dry_run(release: BoundRelease, job: dg.JobDefinition) -> bool:
+    return job.name == release.named("dry_run")
+
+
 class StoredSteps:
     """The steps of one partition, as one run reads and writes them.
 
@@ -32,10 +36,10 @@ class StoredSteps:
         self._real, self._trial = confidential / f"{release.name}.steps", confidential / f"{release.name}.dry_run"
         self._release, self._selected = release, job.asset_layer.selected_asset_keys
         self._by_hand = _UNATTENDED_TAGS.isdisjoint(run_tags)
-        self.is_dry_run = job.name == release.named("dry_run")
+        self._dry_run = is_dry_run(release, job)
 
     def save(self, name: str, step: Step[Any]) -> None:
-        if self.is_dry_run:
+        if self._dry_run:
             store.save(step, self._trial / name)
             self._trial.write(f"{name}.latest", b"")
         else:
@@ -45,7 +49,7 @@ class StoredSteps:
     def load(self, name: str) -> Step[Any]:
         """A run reads its own steps. Of the others, a person's gets the latest, and automation's the real one."""
         if self._release.key(name) in self._selected:
-            trial = self.is_dry_run
+            trial = self._dry_run
         else:
             trial = self._by_hand and self._trial.exists(f"{name}.latest")
         return store.load((self._trial if trial else self._real) / name)

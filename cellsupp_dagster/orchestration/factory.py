@@ -8,6 +8,7 @@ from typing import Any
 import dagster as dg
 
 from cellsupp_dagster.errors import SpecError
+from cellsupp_dagster.orchestration import approval
 from cellsupp_dagster.orchestration.assets import build_assets
 from cellsupp_dagster.orchestration.bound_release import BoundRelease, identifier
 from cellsupp_dagster.orchestration.checks import build_checks
@@ -59,7 +60,7 @@ def build_suppression_defs(
         sensor: Adds a sensor on the input, the spec and the files that it names.
         automation_condition: For each asset. It holds only where the blocking checks before that asset have passed,
             and never for what a dry run made.
-        executor_def: For the two jobs. None leaves the choice to the code location.
+        executor_def: For the jobs. None leaves the choice to the code location.
         group_name: The assets' group. The default is the release's name.
         pool: The concurrency pool of every step.
         tags: For each asset.
@@ -106,14 +107,21 @@ def build_suppression_defs(
     dry_run = dg.define_asset_job(
         release.named("dry_run"),
         assets[:-1],
-        description=f"Protect {loaded.name} and check the pattern, but publish nothing.",
+        description=f"Protect {loaded.name}, check the pattern and write a draft, but publish nothing.",
         tags=DRY_RUN_TAGS,
+        executor_def=executor_def,
+    )
+    approve = dg.define_asset_job(
+        release.named("approve"),
+        assets[-1:],
+        description=f"Approve the draft of {loaded.name}, and publish it. Shift-click Materialize to sign.",
+        config=approval.run_config(release),
         executor_def=executor_def,
     )
     return dg.Definitions(
         assets=assets,
         asset_checks=build_checks(release, **step_options),
-        jobs=[job, dry_run],
+        jobs=[job, dry_run, approve] if loaded.outputs.approval == "required" else [job, dry_run],
         schedules=[] if cron_schedule is None else [build_schedule(release, job, cron_schedule)],
         sensors=[build_sensor(release, job)] if sensor else [],
         resources={release.named("io_manager"): StepIOManager(release)},

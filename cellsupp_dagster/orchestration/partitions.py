@@ -1,4 +1,4 @@
-"""Which rows of the input belong to which partition, and what a partition's folder is called."""
+"""Which file, or which rows of a file, belong to which partition."""
 
 import os
 import re
@@ -26,7 +26,7 @@ def for_partition(spec: Spec, key: str) -> Spec:
     pattern = str(spec.input.path)
     if PLACEHOLDER not in pattern:
         return spec
-    spellings = [folder_name(key)]
+    spellings = [re.sub(r"^\.", "%2E", quote(key, safe=""))]
     if not re.search(r"^\.|[/\\\0]", key):  # no key leads out of the folder
         spellings += [unicodedata.normalize("NFD", key), unicodedata.normalize("NFC", key), key]
     paths = [pattern.replace(PLACEHOLDER, spelling) for spelling in spellings]
@@ -67,8 +67,3 @@ def _moment(code: str, windows: dg.TimeWindowPartitionsDefinition) -> datetime |
     with suppress(ValueError):
         moment = moment or datetime.fromisoformat(f"{code}-01" if re.fullmatch(r"\d{4}-\d\d", code) else code)
     return moment and moment.replace(tzinfo=moment.tzinfo or ZoneInfo(windows.timezone))
-
-
-def folder_name(key: str) -> str:
-    """The key, percent-encoded where a path could not hold it. No name is hidden, or leads out of its parent."""
-    return re.sub(r"^\.", "%2E", quote(key, safe=""))

@@ -1,5 +1,6 @@
 """What `dg scaffold defs` writes: a release that runs as it stands."""
 
+import re
 from pathlib import Path
 
 import dagster as dg
@@ -51,7 +52,8 @@ class SuppressionScaffolder(dg.Scaffolder[ScaffoldParams]):
         name = release_name(folder.name)
         spec = f"{name}.yaml"
         if request.params.data:
-            files = {spec: draft_spec(Path(request.params.data).absolute(), folder)}
+            drafted = draft_spec(Path(request.params.data).absolute(), folder)
+            files = {spec: re.sub(r"(?m)^name: .*", f"name: {flow(name)}", drafted)}
         else:
             sample = f"{name}_sample.csv"
             files = {spec: _SAMPLE_SPEC.format(name=flow(name), sample=sample), sample: _sample()}

@@ -1,23 +1,22 @@
 """Launching a release when its input or its spec changes."""
 
-import os
 import time
 from collections.abc import Mapping, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import dagster as dg
-import fsspec
 
+from cellsupp_dagster.inputs.sources import UNREADABLE, source_hash, source_stamp
 from cellsupp_dagster.orchestration.bound_release import BoundRelease
 from cellsupp_dagster.orchestration.boundary import failing_plainly
 from cellsupp_dagster.orchestration.cursor import Cursor, Source
 from cellsupp_dagster.orchestration.partitions import for_partition, partition_keys, with_input
 from cellsupp_dagster.pipeline import steps
+from cellsupp_dagster.pipeline.fingerprints import digest, frame_hash
 from cellsupp_dagster.pipeline.guard import guard
-from cellsupp_dagster.pipeline.results import digest, frame_hash
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.input import Input
 
 _WHOLE = ""  # stands for the partition key of a release that has none
 HASHING_SECONDS = 30.0  # Dagster ends a tick after 60, so the files that are left wait for the next
@@ -61,7 +60,7 @@ def _tick(release: BoundRelease, keys: Sequence[str], cursor: Cursor) -> dg.Sens
     cursor.handled = state if complete else ""
     return dg.SensorResult(
         run_requests=[dg.RunRequest(partition_key=key or None) for key in changed],
-        skip_reason=None if changed else "No input is new or changed.",
+        skip_reason=None if changed else "No input that can be read is new or changed.",
         dynamic_partitions_requests=additions,
         cursor=cursor.dump(),
     )
@@ -69,30 +68,25 @@ def _tick(release: BoundRelease, keys: Sequence[str], cursor: Cursor) -> dg.Sens
 
 def _stamps(specs: Mapping[str, Spec]) -> dict[str, str]:
     """For each spec whose input exists, a text that changes with the spec and whenever one of its files is written."""
-    stamp = cache(_file_stamp)  # the partitions share all files but the input
+    side_stamp = cache(lambda file: _stamp(Input(path=file)))  # the partitions share these files
     return {
-        key: digest(spec.model_dump_json(), *map(stamp, spec.files))
+        key: digest(stamp, spec.model_dump_json(), *map(side_stamp, with_input(spec, None).files))
         for key, spec in specs.items()
-        if spec.input.path and stamp(spec.input.path)
+        if (stamp := _stamp(spec.input)) != UNREADABLE
     }
 
 
-def _file_stamp(file: str | Path) -> str:
-    """What the file system says of a file, or of the files in a folder. It is empty where there is none."""
-    if "://" in str(file):
-        store, path = fsspec.core.url_to_fs(file)
-        store.invalidate_cache()
-        return "".join(store.ukey(found) for found in ([path] if store.isfile(path) else store.find(path)))
-    files = sorted(Path(file).rglob("*")) if os.path.isdir(file) else [file]
-    # The time of the last change of status also catches a copy that keeps the time of modification.
-    statuses = map(os.stat, filter(os.path.isfile, files))
-    return "".join(f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns};" for status in statuses)
+def _stamp(source: Input) -> str:
+    """From sizes and times, unless the server states none."""
+    return source_stamp(source) or source_hash(source)
 
 
 def _sources_in_time(specs: Mapping[str, Spec], stamps: Mapping[str, str]) -> dict[str, Source]:
     """Hash the files of as many partitions as a tick has time for."""
     deadline, sources = time.monotonic() + HASHING_SECONDS, {}
     for key, spec in specs.items():
+        if spec.input.query is not None and source_hash(spec.input) == UNREADABLE:
+            continue  # a writer holds the database, or the table is not there yet
         sources[key] = Source(stamps[key], steps.source_version(spec))
         if time.monotonic() >= deadline:
             break

@@ -1,4 +1,4 @@
-"""Refusing to publish a pattern that an earlier asset has since overtaken.
+"""Refusing to publish what an earlier asset has since overtaken.
 
 The pipeline compares the table, the primaries and the pattern with each other and with the files. What is left for
 this module is what only Dagster does: a run of some of the steps, partitions of one file, and upstream assets.
@@ -7,45 +7,53 @@ this module is what only Dagster does: a run of some of the steps, partitions of
 import dagster as dg
 
 from cellsupp_dagster.errors import ProtectionError
+from cellsupp_dagster.inputs.sources import UNREADABLE, source_hash, source_stamp
 from cellsupp_dagster.orchestration.bound_release import BoundRelease
-from cellsupp_dagster.orchestration.boundary import partition_of
 from cellsupp_dagster.orchestration.dry_run import StoredSteps
+from cellsupp_dagster.pipeline.fingerprints import MACHINE_SETTINGS
 from cellsupp_dagster.pipeline.results import ChosenPattern, Step
 from cellsupp_dagster.spec import Spec
 
 
-def require_latest(
-    release: BoundRelease, context: dg.AssetExecutionContext, spec: Spec, cleaned: Step[ChosenPattern]
+def require_latest_pattern(spec: Spec, stored: StoredSteps, raw: Step, cleaned: Step[ChosenPattern]) -> None:
+    if raw.origin != cleaned.origin:
+        raise _stale(spec, "raw_table has changed")
+    if _choice(stored.load("suppression_pattern").data) != _choice(cleaned.data):
+        raise _stale(spec, "suppression_pattern has changed")
+
+
+def require_latest_rows(
+    release: BoundRelease, instance: dg.DagsterInstance, spec: Spec, partition: str | None, raw: Step
 ) -> None:
-    partition = partition_of(context) if release.partitions_def else None
-    stored = StoredSteps(release, partition, context.job_def, context.run.tags)
-    chosen: ChosenPattern = stored.load("suppression_pattern").data
-    if stored.load("raw_table").origin != cleaned.origin:
-        change = "raw_table has changed"
-    elif _choice(chosen) != _choice(cleaned.data):
-        change = "suppression_pattern has changed"
-    elif release.upstream and _upstream_is_newer(release, context, partition):
-        change = f"{release.upstream.to_user_string()} has been materialized again"
-    elif release.partition_column and not release.upstream and release.read(spec, partition).origin != cleaned.origin:
-        change = "the partition's rows or the spec have changed"
-    else:
-        return
-    raise ProtectionError(f"The pattern of {release.name} is stale: {change}. Run the steps before this one again.")
+    """Rows that this machine can read are compared. Of the others, only Dagster can tell that they may have changed."""
+    if release.upstream or not _within_reach(spec):
+        for key in [release.upstream] if release.upstream else release.deps:
+            if _is_newer(instance, key, release.key("raw_table"), partition):
+                raise _stale(spec, f"{key.to_user_string()} has been materialized again")
+    elif release.partition_column and release.read(spec, partition).origin != raw.origin:
+        raise _stale(spec, "the partition's rows or the spec have changed")
 
 
-def _choice(solution: ChosenPattern) -> object:
-    return solution.settings.model_dump(exclude={"cleanup"}), solution.earlier
+def _stale(spec: Spec, change: str) -> ProtectionError:
+    return ProtectionError(f"The pattern of {spec.name} is stale: {change}. Run the steps before this one again.")
 
 
-def _upstream_is_newer(release: BoundRelease, context: dg.AssetExecutionContext, partition: str | None) -> bool:
-    """Whether the upstream asset, or its partition of the same key, was materialized after raw_table read it."""
-    assert release.upstream is not None
+def _choice(chosen: ChosenPattern) -> object:
+    return chosen.settings.model_dump(exclude={"cleanup", *MACHINE_SETTINGS}), chosen.earlier
+
+
+def _within_reach(spec: Spec) -> bool:
+    return source_stamp(spec.input) is not None or source_hash(spec.input) != UNREADABLE
+
+
+def _is_newer(instance: dg.DagsterInstance, source: dg.AssetKey, reader: dg.AssetKey, partition: str | None) -> bool:
+    """Whether `source`, or its partition of the same key, was materialized after `reader`."""
 
     def latest(key: dg.AssetKey, partition: str | None) -> dg.EventLogRecord | None:
         wanted = dg.AssetRecordsFilter(key, asset_partitions=None if partition is None else [partition])
-        return next(iter(context.instance.fetch_materializations(wanted, limit=1).records), None)
+        return next(iter(instance.fetch_materializations(wanted, limit=1).records), None)
 
-    raw, upstream = latest(release.key("raw_table"), partition), latest(release.upstream, None)
-    if upstream is not None and upstream.partition_key is not None and partition is not None:
-        upstream = latest(release.upstream, partition)
-    return raw is not None and upstream is not None and upstream.storage_id > raw.storage_id
+    read, written = latest(reader, partition), latest(source, None)
+    if written is not None and written.partition_key is not None and partition is not None:
+        written = latest(source, partition)
+    return read is not None and written is not None and written.storage_id > read.storage_id

@@ -43,7 +43,9 @@ def test_six_assets_materialize_in_order_and_every_check_passes(published):
     _, result, _ = published
     keys = [event.asset_key for event in result.get_asset_materialization_events()]
     assert keys == [dg.AssetKey(["turnover", step]) for step in STEPS]
-    assert checks(result) == dict.fromkeys(["additivity", "protection", "share_hidden", "public_file"], True)
+    assert checks(result) == dict.fromkeys(
+        ["additivity", "protection", "share_hidden", "public_file", "replaced_release"], True
+    )
 
 
 def test_the_public_file_is_that_of_the_command(published, tmp_path):
@@ -79,6 +81,11 @@ def test_column_lineage_leads_from_the_public_file_back_to_the_input(published):
     columns = {step: [c.name for c in figures(result, step)["dagster/column_schema"].columns] for step in STEPS}
     assert columns["published_table"] == list(pd.read_parquet(example.public()).columns)
 
+    assert set(columns["validated_table"]) <= set(pd.read_parquet(example.confidential("cells.parquet")))
+    for step in set(STEPS) - {"validated_table"}:
+        stored = example.confidential("steps").glob(f"{step}/*.parquet")
+        assert any(set(columns[step]) <= set(pd.read_parquet(file)) for file in stored)
+
     def sources(step, column):
         assert column in columns[step]
         if step == "raw_table":
@@ -111,9 +118,10 @@ def test_the_launchpad_changes_method_and_solver_for_one_run(sales):
         return record["method"], record["solver"], record["spec"]["suppression"]["method"]
 
     defs = sales.defs()
-    assert run(defs, STEPS[:4], run_config=search_config(sales, method="h2", solver="cbc")).success
+    assert run(defs, STEPS[:4], run_config=search_config(sales, method="h2", solver="cbc", threads=1)).success
     assert run(defs, STEPS[4:]).success
     assert recorded() == ("h2", "cbc", "h2")
+    assert sales.record()["spec"]["suppression"]["threads"] == 1
     assert run(defs).success
     assert recorded() == ("auto", "highs", "auto")
     assert "suppression.method" in failure(
@@ -231,7 +239,9 @@ def test_the_example_loads_without_a_warning():
     assert len(defs.resolve_all_asset_keys()) == 12
     for asset in defs.assets:
         assert asset.get_asset_spec().description
-    assert all(spec.blocking and spec.description for a in [*defs.assets, *defs.asset_checks] for spec in a.check_specs)
+    for spec in (spec for asset in [*defs.assets, *defs.asset_checks] for spec in asset.check_specs):
+        assert spec.description
+        assert spec.blocking == (spec.name != "replaced_release")
 
 
 def test_the_generator_writes_the_example(tmp_path):

@@ -67,7 +67,7 @@ def test_what_is_scaffolded_publishes_as_it_stands(sales, tmp_path, project, for
     scaffold_object(project, "cellsupp_dagster.SuppressionComponent", params, form, tmp_path)
     result = run(dg.load_from_defs_folder(path_within_project=tmp_path))
     assert result.success, failure(result)
-    [record] = tmp_path.glob("releases/confidential/*.run.json")
+    record = tmp_path / "releases/confidential/payroll.run.json"
     assert json.loads(record.read_text())["primaries"] > 0
 
 

@@ -4,11 +4,15 @@ import errno
 import hashlib
 import json
 import multiprocessing
+import os
+import queue
 import signal
+import threading
 
+import highspy
 import pytest
 
-from cellsupp_dagster.storage.folders import LocalFolder
+from cellsupp_dagster.storage.local import LocalFolder
 from tests.support import interruptions
 from tests.support.orchestration import STEPS, failure, run
 
@@ -67,6 +71,33 @@ def test_a_full_disk(payroll, monkeypatch, place):
     assert whole_release(payroll) == old
     assert run(payroll.defs()).success
     assert whole_release(payroll) != old
+
+
+def test_terminating_a_run_stops_highs(payroll, monkeypatch):
+    statuses, signalled, ended = queue.Queue(), threading.Event(), threading.Event()
+
+    def terminate(_):
+        if not signalled.is_set():
+            signalled.set()
+            os.kill(os.getpid(), signal.SIGINT)  # as Dagster's launchers do
+            ended.wait(300)
+
+    class Terminated(highspy.Highs):
+        def __init__(self):
+            super().__init__()
+            self.cbSimplexInterrupt.subscribe(terminate)
+
+        def run(self):
+            super().run()
+            if signalled.is_set():
+                statuses.put(self.getModelStatus())
+
+    monkeypatch.setattr(highspy, "Highs", Terminated)
+    defs = payroll.monthly(settings=["suppression.method=h2", "suppression.insiders=none"])
+    assert "Interrupted" in failure(run(defs, partition_key="2025-01"))
+    ended.set()
+    assert statuses.get(timeout=300) == highspy.HighsModelStatus.kInterrupt
+    assert not payroll.public("2025-01").exists()
 
 
 def test_of_two_patterns_for_one_partition_only_one_is_published(payroll, processes, tmp_path):

@@ -1,11 +1,11 @@
 import json
 import stat
+from pathlib import Path
 
 import dagster as dg
 import pandas as pd
 import pytest
 
-from cellsupp_dagster.orchestration.partitions import folder_name
 from tests.support.orchestration import MONTHS, checks, failure, figures, materialized, run
 
 DEFAULTS = ["outputs.republish=auto", "suppression.insiders=exact"]
@@ -114,8 +114,12 @@ def test_republishing_is_refused_where_the_earlier_release_shows_a_new_primary(p
     assert payroll.public("2025-01").read_bytes() == original
 
 
-def test_any_key_has_a_folder_of_its_own_inside_the_parent():
-    keys = ["..", ".", ".lock", "a/b", "a%2Fb", "../x", "a\\b", "2025-01|North", "%2E."]
-    names = [folder_name(key) for key in keys]
-    assert len(set(names)) == len(keys)
-    assert not any(name.startswith(".") or "/" in name or "\\" in name for name in names)
+def test_keys_that_a_file_system_would_confuse_or_refuse_have_folders_of_their_own(sales):
+    keys = ["north", "North", "AUX", "../up"]
+    rows = sales.rows().query("month == '2025-01'")
+    pd.concat(rows.assign(month=key, sales=rows["sales"] * n) for n, key in enumerate(keys, 1)).to_csv(sales.input)
+    defs = sales.monthly(partitions_def=dg.StaticPartitionsDefinition(keys))
+    files = [Path(figures(run(defs, partition_key=key), "published_table")["dagster/uri"]) for key in keys]
+    assert [pd.read_parquet(file)["sales"].iloc[0] / rows["sales"].sum() for file in files] == [1, 2, 3, 4]
+    assert {file.parents[1] for file in files} == {sales.out / "public"}
+    assert len({file.parent.name.lower() for file in files} - {"aux"}) == len(keys)

@@ -9,7 +9,7 @@ import pytest
 
 from cellsupp_dagster import build_suppression_defs
 from cellsupp_dagster.pipeline import steps, store
-from tests.support.orchestration import STEPS, checks, event_log, failure, materialized, run, search_config
+from tests.support.orchestration import STEPS, checks, event_log, failure, figures, materialized, run, search_config
 
 PLANTED = 73914682
 
@@ -76,7 +76,7 @@ def test_a_public_file_that_shows_a_hidden_cell_fails_its_check(sales):
     only_checks = dg.define_asset_job("only_checks", dg.AssetSelection.all_asset_checks() - additivity_key())
     job = dg.Definitions.merge(defs, dg.Definitions(jobs=[only_checks])).resolve_job_def("only_checks")
     result = job.execute_in_process(raise_on_error=False)
-    assert checks(result) == {"protection": True, "share_hidden": True, "public_file": False}
+    assert checks(result) == {"protection": True, "share_hidden": True, "public_file": False, "replaced_release": True}
     assert not result.success
 
 
@@ -177,3 +177,22 @@ def test_a_planted_value_stays_out_of_the_event_log_and_the_console(turnover, in
     assert "Unexpected RuntimeError" in failure(run_with(f"F9999,Mining,Centre,Annex,0-9,{PLANTED}"))
     assert str(PLANTED) in turnover.confidential("error.txt").read_text()
     assert_planted_value_absent(event_log(instance), *capfd.readouterr())
+
+
+@pytest.mark.parametrize("settings", [[], ["suppression.method=exact"], ["checks.max_share_value_hidden=0.01"]])
+def test_the_value_of_a_lone_secondary_stays_out_of_the_event_log(sales, instance, capfd, settings):
+    rows = [("A", 7000), *[("B", PLANTED / 4)] * 4, *[("C", 9e8)] * 4]
+    pd.DataFrame(rows, columns=["trade", "sales"]).to_csv(sales.input, index=False)
+    defs = sales.defs(settings=["dimensions={trade: {}}", "contributor=null", *settings])
+    result = run(defs, instance=instance)
+    assert figures(result, "cleaned_pattern")["secondaries"] == 1
+    for step in materialized(result):
+        assert not {"objective", "lower_bound", "gap", "share_value_hidden"} & set(figures(result, step))
+    assert "share_value_hidden" not in event_log(instance).replace("max_share_value_hidden", "")
+    assert_planted_value_absent(event_log(instance), *capfd.readouterr())
+
+
+def test_the_objective_is_withheld_where_the_public_totals_would_turn_it_into_the_one_primary(sales):
+    shown = figures(run(sales.defs()), "published_table")
+    assert (shown["primaries"], shown["secondaries"]) == (1, 3)
+    assert not {"objective", "objective_before_cleanup", "lower_bound", "gap"} & set(shown)

@@ -98,6 +98,10 @@ def search_config(example, **settings):
     return {"ops": {f"{example.name}__suppression_pattern": {"config": settings}}}
 
 
+def approval_config(name, draft, by="A reviewer"):
+    return {"ops": {f"{name}__published_table": {"config": {"approved_by": by, "draft": draft}}}}
+
+
 def event_log(instance):
     entries = [entry for found in instance.get_runs() for entry in instance.all_logs(found.run_id)]
     assert entries

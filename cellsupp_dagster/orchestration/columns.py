@@ -1,0 +1,91 @@
+"""Each asset's column schema and column lineage."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import dagster as dg
+import pyarrow as pa
+
+from cellsupp_dagster.orchestration.bound_release import BoundRelease
+from cellsupp_dagster.outputs.cells import beside
+from cellsupp_dagster.outputs.layout import public_columns
+from cellsupp_dagster.spec import Spec
+
+Sources = Sequence[tuple[str, str]]  # each a step and one of its columns
+
+_TYPE_NAMES = {pa.float64(): "float"}  # where the UI knows another name than Arrow's
+
+
+class Column(NamedTuple):
+    type: str
+    description: str
+    sources: Sources = ()
+
+
+def schema_and_lineage(release: BoundRelease, spec: Spec, step: str) -> dict[str, Any]:
+    columns = _columns(spec)[step]
+    schema = [dg.TableColumn(name, column.type, column.description) for name, column in columns.items()]
+    lineage = {
+        name: [dg.TableColumnDep(release.key(source), column) for source, column in dict.fromkeys(sources)]
+        for name, (_, _, sources) in columns.items()
+    }
+    if step == "raw_table":
+        spread = spec.input.across is not None  # a cross-tab has other columns than are read from it
+        upstream = None if spread else release.upstream
+        lineage = {name: [dg.TableColumnDep(upstream, name)] for name in columns} if upstream else {}
+    described: dict[str, Any] = {"dagster/column_schema": dg.TableSchema(schema)}
+    return described | ({"dagster/column_lineage": dg.TableColumnLineage(lineage)} if lineage else {})
+
+
+def _columns(spec: Spec) -> Mapping[str, Mapping[str, Column]]:
+    """The validated table has the names of the cells file, and every other asset those of its own Parquet file."""
+    validated = _validated(spec)
+    judged = [("validated_table", name) for name in validated if name not in spec.dimensions]
+    levels = [("primary_cells", "lower"), ("primary_cells", "upper"), *judged]
+    return {
+        "raw_table": {
+            **{name: Column("string", "A code, as read.") for name in spec.code_columns},
+            **{name: Column("float", "A number, as read.") for name in spec.number_columns},
+        },
+        "validated_table": validated,
+        "primary_cells": {
+            "rule": Column("string", "The rule that makes the cell primary, if any.", judged),
+            "lower": Column("float", "How far the cell must be able to fall.", judged),
+            "upper": Column("float", "How far the cell must be able to rise.", judged),
+        },
+        "suppression_pattern": {"hidden": Column("bool", "Whether the cell is primary or secondary.", levels)},
+        "cleaned_pattern": {
+            "hidden": Column("bool", "Whether the cell is suppressed.", [("suppression_pattern", "hidden"), *levels])
+        },
+        "published_table": {
+            column.name: Column(
+                _TYPE_NAMES.get(column.type, str(column.type)),
+                column.description,
+                [("validated_table", name) for name in column.made_of]
+                + ([("cleaned_pattern", "hidden")] if column.reveals or column.role == "flag" else []),
+            )
+            for column in public_columns(spec)
+        },
+    }
+
+
+def _validated(spec: Spec) -> dict[str, Column]:
+    def raw(*columns: str | None) -> Sources:
+        return [("raw_table", column) for column in columns if column]
+
+    who = raw(spec.contributor, spec.holding, spec.weight, spec.contributor_count)
+    codes = {
+        name: Column("string", f"The cell's code of {name}, at any level.", raw(*columns))
+        for name, columns in spec.dimension_columns.items()
+    }
+    figures = {
+        name: Column(
+            "float",
+            f"The cell's true {name}.",
+            who if figure.count == "contributors" else raw(spec.value_columns.get(name), spec.weight),
+        )
+        for name, figure in spec.figures.items()
+    }
+    counted = spec.input.kind == "microdata" or spec.contributor_count is not None
+    contributors = {"contributors": Column("float", "How many contribute to the cell.", who)} if counted else {}
+    return beside(codes | figures, contributors)
