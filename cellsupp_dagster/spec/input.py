@@ -86,7 +86,8 @@ class Input(Section):
 
     @property
     def name(self) -> str:
-        """What errors call the input. A URL's query may hold a token."""
+        """What errors call the input. A URL may hold a password before an @, and a token after a ?."""
         if isinstance(self.path, str):
-            return self.path.partition("?")[0].rstrip("/").rpartition("/")[2].rpartition("@")[2]
+            secret, _, place = self.path.rpartition("@")
+            return "The input" if "?" in secret else place.partition("?")[0].rstrip("/").rpartition("/")[2]
         return self.path.name if self.path else "The input"

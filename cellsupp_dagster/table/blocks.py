@@ -62,6 +62,20 @@ class Links:
         telling = (inside + outside >= _ONE_BLOCK + np.log2(len(records))) & (records < around)
         return np.where(telling[block], block, ABSENT)
 
+    def interlock(self) -> bool:
+        """Whether the codes overlap as two bandings do: partly, in no cycle, and hardly by chance.
+
+        Without a cycle, each pair of codes that occurs can be worked out from the two sides' sums.
+        """
+        edge = group(self.left * (self.right.max() + 1) + self.right)[0]
+        left, right, total = self.left[edge], self.right[edge], self.records.sum()
+        nodes = self.left.max() + self.right.max() + 2
+        partly = (np.bincount(left)[left] > 1) & (np.bincount(right)[right] > 1)
+        if len(edge) != nodes - (self.block.max() + 1) or not partly.any():
+            return False
+        allowed = np.bincount(self.left, self.records)[left] @ np.bincount(self.right, self.records)[right] / total**2
+        return bool((total - nodes) * -np.log2(allowed) >= _ONE_BLOCK)
+
     def by_missing_rows(self, line: Ints, first: Ints, second: Ints, printed_together: bool) -> Ints | None:
         """The blocks of a reader who knows which pairs of codes occur at all, and which cells each slice has.
 

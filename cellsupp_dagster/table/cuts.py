@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +41,46 @@ class Cut:
         if crossed(dimensions, finest):
             return among((covering >= 0 for covering in self.finest), finest)
         return self.at(finest)
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """Two linked tables. Whatever has two entries has one for each."""
+
+    dimensions: Sequence[Dimension]
+    cuts: Sequence[Cut]
+
+    @cached_property
+    def _within(self) -> list[list[Mask]]:
+        return [cut.within(self.dimensions) for cut in self.cuts]
+
+    @cached_property
+    def common(self) -> list[Mask]:
+        """Per dimension, the codes that both have."""
+        return [first & second for first, second in zip(*self._within, strict=True)]
+
+    @cached_property
+    def own(self) -> list[list[int]]:
+        """The dimensions in which a table is finer than the other."""
+        return [[at for at, codes in enumerate(side) if (codes > self.common[at]).any()] for side in self._within]
+
+    @cached_property
+    def shared(self) -> list[int]:
+        return [number for number, codes in enumerate(self.common) if codes.sum() > 1]
+
+    @cached_property
+    def margin(self) -> Cut:
+        """The finest table that is a margin of both."""
+        return self.margin_with(())
+
+    def margin_with(self, numbers: Sequence[int]) -> Cut:
+        """The margin, but with some dimensions as fine as either table has them."""
+        second = ((number in self.own[0]) != (number in numbers) for number in range(len(self.dimensions)))
+        return Cut([self.cuts[side].finest[number] for number, side in enumerate(second)])
+
+    def members(self, finest: Codes) -> Mask:
+        """Those of the input's finest cells that both tables sum."""
+        return np.logical_and(*(cut.members(self.dimensions, finest) for cut in self.cuts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table.blocks import Links
 from cellsupp_dagster.table.cuts import Cut, among
 from cellsupp_dagster.table.hierarchy import Dimension, describe
-from cellsupp_dagster.table.keys import ABSENT, Codes, distinct
+from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find
 from cellsupp_dagster.table.rollup import check_size
 
 _log = logging.getLogger(__name__)
@@ -80,20 +80,25 @@ def _impossible(dimensions: Sequence[Dimension], occupied: Codes, spec: Spec) ->
 def _apart(
     dimensions: Sequence[Dimension], cells: Codes, occupied: Codes, records: Floats, spread: list[int]
 ) -> Iterator[Mask]:
-    """The cells that pair codes of different blocks, such as a district and another state than its own."""
+    """The cells whose codes the classifications keep apart, such as a district and another state than its own."""
     occupied, records = occupied[:, records > 0], records[records > 0]
-    for pair in itertools.combinations(np.flatnonzero(occupied.any(axis=1)).tolist(), 2):
-        links = Links.between(occupied[[pair[0]]], occupied[[pair[1]]], records)
-        if not set(pair) & set(spread) or not np.ptp(block := links.beyond_chance(np.zeros(len(records), np.int64))):
+    for pair in map(list, itertools.combinations(np.flatnonzero(occupied.any(axis=1)).tolist(), 2)):
+        if not set(pair) & set(spread):
+            continue
+        links = Links.between(occupied[pair[:1]], occupied[pair[1:]], records)
+        if links.interlock():
+            yield find(cells[pair], distinct(occupied[pair])[0]) == ABSENT
+        elif np.ptp(block := links.beyond_chance(np.zeros(len(records), np.int64))):
+            sides = []
+            for number in pair:
+                of_code = np.full(len(dimensions[number].codes), ABSENT)
+                of_code[occupied[number]] = block + 1
+                sides.append(of_code[cells[number]])
+            yield (sides[0] != sides[1]) & (np.minimum(*sides) != ABSENT)
+        else:
             continue
         _log.warning(
             "Some codes of %s occur only with some of %s, which is taken to be public: the other combinations "
             "get no row.",
             *(dimensions[number].name for number in pair),
         )
-        sides = []
-        for number in pair:
-            of_code = np.full(len(dimensions[number].codes), ABSENT)
-            of_code[occupied[number]] = block + 1
-            sides.append(of_code[cells[number]])
-        yield (sides[0] != sides[1]) & (np.minimum(*sides) != ABSENT)

@@ -60,7 +60,7 @@ class Slices:
 
         In one slice, their difference could have been anything up to their size. In each further one it is taken
         to vary only as Poisson counts do, which is the least that real data vary. Slices that repeat another's
-        proportions, or its differences, count once: made-up and imputed data are full of them.
+        proportions, or its differences, count once and by those alone: made-up and imputed data are full of them.
         """
         terms = self.values[np.r_[left, right]]
         block = terms[:, np.unique(terms.indices)[:_SLICES_WEIGHED]].toarray()
@@ -73,9 +73,9 @@ class Slices:
         if not units.size:
             return 0.0
         common = np.gcd.reduce(units, axis=0)
-        distinct = np.unique(units // common, axis=1, return_index=True)[1]
+        _, distinct, repeats = np.unique(units // common, axis=1, return_index=True, return_counts=True)
         unit = np.gcd.reduce(common)
-        size = np.sort(np.abs(units[:, distinct] / unit).sum(axis=0))
+        size = np.sort(np.abs(units[:, distinct] / np.where(repeats > 1, common[distinct], unit)).sum(axis=0))
         outcomes = np.r_[size[0] / 2, np.minimum(np.sqrt(2 * np.pi * size[1:]), size[1:])]
         return float(np.log2(np.maximum(outcomes / (1 + 2 * self.tolerance * scale / unit), 1)).sum())
 

@@ -6,17 +6,15 @@ import itertools
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.table.blocks import Links, blocks_by_value
-from cellsupp_dagster.table.cuts import Cut, among, crossed
+from cellsupp_dagster.table.cuts import Cut, Pair, among, crossed
 from cellsupp_dagster.table.equal_sums import Slices
 from cellsupp_dagster.table.equations import distinct_rows
-from cellsupp_dagster.table.hierarchy import Dimension
 from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find, group, keys
 from cellsupp_dagster.table.layout import Layout
 from cellsupp_dagster.table.sums import FLOAT_NOISE
@@ -38,7 +36,7 @@ def implied_equations(
     dimensions, by_records = layout.dimensions, crossed(layout.dimensions, finest)
     matrices, related = [sp.csr_matrix((0, cells.shape[1]))], {}
     for cuts in itertools.combinations(layout.cuts, 2):
-        pair = _Pair(dimensions, cells, cuts, layout.cuts if rows_tell else None)
+        pair = _Linked(dimensions, cuts, cells, layout.cuts if rows_tell else None)
         if set(pair.own[0]) & set(pair.own[1]):  # two breakdowns of one dimension share nothing but its total
             continue
         for numbers, rows in pair.by_records(finest, records) if by_records else pair.by_value(np.array(values)):
@@ -65,43 +63,18 @@ class _Blocks:
 
 
 @dataclass(frozen=True, eq=False)
-class _Pair:
-    """Two linked tables. Whatever has two entries has one for each."""
+class _Linked(Pair):
+    """Two tables with their cells."""
 
-    dimensions: Sequence[Dimension]
     cells: Codes
-    cuts: Sequence[Cut]
     telling: Sequence[Cut] | None  # all the release's tables, if their missing rows are empty cells
 
-    @cached_property
-    def _within(self) -> list[list[Mask]]:
-        return [cut.within(self.dimensions) for cut in self.cuts]
-
-    @cached_property
-    def common(self) -> list[Mask]:
-        """Per dimension, the codes that both have."""
-        return [first & second for first, second in zip(*self._within, strict=True)]
-
-    @cached_property
-    def own(self) -> list[list[int]]:
-        """The dimensions in which a table is finer than the other."""
-        return [[at for at, codes in enumerate(side) if (codes > self.common[at]).any()] for side in self._within]
-
-    @cached_property
-    def shared(self) -> list[int]:
-        return [number for number, codes in enumerate(self.common) if codes.sum() > 1]
-
-    @cached_property
-    def margin(self) -> Cut:
-        """The finest table that is a margin of both."""
-        return Cut([self.cuts[number in self.own[0]].finest[number] for number in range(len(self.dimensions))])
-
     def by_records(self, finest: Codes, records: Floats) -> Iterator[Found]:
-        members = np.logical_and(*(cut.members(self.dimensions, finest) for cut in self.cuts))
+        members = self.members(finest)
         if not members.any():
             return
         # A record's codes in the finer of the two tables settle its cell in each.
-        joint = Cut([self.cuts[number in self.own[1]].finest[number] for number in range(len(self.dimensions))])
+        joint = self.margin_with([*self.own[0], *self.own[1]])
         codes, edge = distinct(joint.covering(finest[:, members]))
         records, margin = np.bincount(edge, records[members]).astype(np.float64), self.margin.covering(codes)
         groupings, known = [], [np.zeros(len(records), np.int64)]

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import itertools
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cellsupp_dagster.problem import Mask
+from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.dimensions import Level
+from cellsupp_dagster.table.blocks import Links
 from cellsupp_dagster.table.classify import Classification
-from cellsupp_dagster.table.cuts import Cut, PrintedTable, among, widest
+from cellsupp_dagster.table.cuts import Cut, Pair, PrintedTable, among, crossed, widest
 from cellsupp_dagster.table.hierarchy import Dimension
 from cellsupp_dagster.table.keys import ABSENT, Codes
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +29,7 @@ class Layout:
     dimensions: tuple[Dimension, ...]
     cuts: tuple[Cut, ...]
     tables: tuple[PrintedTable, ...]
-    differences: Sequence[Mask]  # per dimension: the codes that a reader gets by subtracting printed ones
+    protected: Sequence[Sequence[Mask]]  # sets of cells that the rules judge, each by its codes in every dimension
 
     @classmethod
     def of(cls, classifications: Sequence[Classification], spec: Spec) -> Layout:
@@ -40,16 +44,40 @@ class Layout:
             pairs = list(zip(classifications, reach, strict=True))
             cuts += map(Cut, itertools.product(*(_finest(found, codes) for found, codes in pairs)))
             tables.append(PrintedTable(table.name, table.dimensions, [codes & found.printed for found, codes in pairs]))
-        differences = [found.difference for found in classifications]
-        return cls(dimensions, tuple(widest(dimensions, cuts)), tuple(tables), differences)
+        protected = [
+            [shown | found.difference for shown, found in zip(table.shown, classifications, strict=True)]
+            for table in tables
+        ]
+        return cls(dimensions, tuple(widest(dimensions, cuts)), tuple(tables), protected)
 
     def judged(self, cells: Codes) -> Mask:
         """The cells that are printed, or are a difference between printed ones."""
-        per_table = (
-            among((shown | difference for shown, difference in zip(table.shown, self.differences, strict=True)), cells)
-            for table in self.tables
-        )
-        return np.logical_or.reduce(list(per_table))
+        return np.logical_or.reduce([among(codes, cells) for codes in self.protected])
+
+    def with_interlocking(self, finest: Codes, records: Floats) -> Layout:
+        """With an unprinted table that crosses two dimensions of different tables, if they are like two bandings.
+
+        Ages 0 to 17 in one table, less 0 to 14 in another, are then a cell, which cannot be negative either.
+        """
+        if not crossed(self.dimensions, finest):
+            return self
+        cuts, protected, named = list(self.cuts), list(self.protected), {}
+        anywhere = [np.any(codes, axis=0) for codes in zip(*self.protected, strict=True)]
+        for tables in itertools.combinations(self.cuts, 2):
+            pair = Pair(self.dimensions, tables)
+            members = np.flatnonzero(pair.members(finest))
+            for numbers in itertools.product(*pair.own) if len(members) else ():
+                joint = pair.margin_with(numbers)
+                left, right = (joint.finest[number][finest[number, members]][None] for number in numbers)
+                if Links.between(left, right, records[members]).interlock():
+                    cuts.append(joint)
+                    protected.append(
+                        [own & within for own, within in zip(anywhere, joint.within(self.dimensions), strict=True)]
+                    )
+                    named[" and ".join(self.dimensions[number].name for number in sorted(numbers))] = True
+        if named:
+            _log.warning("Codes of %s overlap, so their differences are protected as cells.", ", of ".join(named))
+        return replace(self, cuts=tuple(widest(self.dimensions, cuts)), protected=protected)
 
 
 def _only_total(dimension: Dimension) -> Mask:

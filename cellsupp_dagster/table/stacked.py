@@ -8,7 +8,6 @@ from __future__ import annotations
 import logging
 import math
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -76,7 +75,7 @@ def find_stacked(names: Sequence[str], code: Ints, line: Ints, value: Floats, to
     if not len(code):
         return None
     slices = Slices(sp.csr_matrix((value, (code, line)), shape=(len(names), line.max() + 1)), tolerance)
-    by_side: dict[tuple[int, ...], list[tuple[Ints, float]]] = defaultdict(list)
+    families: list[_Family] = []
     explained = np.zeros(len(names), bool)
     for (left, right), tried in _candidates(slices, code):
         terms = np.r_[left, right]
@@ -88,14 +87,28 @@ def find_stacked(names: Sequence[str], code: Ints, line: Ints, value: Floats, to
             evidence = slices.evidence(left, right) - tried + _NAMED_AS_A_TOTAL * named
             if evidence > 0:
                 explained[terms] = True
-                for one, other in ((left, right), (right, left)):
-                    if not any(np.intersect1d(other, taken).size for taken, _ in by_side[tuple(one)]):
-                        by_side[tuple(one)].append((other, evidence))
-    score = {side: sum(evidence for _, evidence in found) for side, found in by_side.items()}
-    side = max(score, key=lambda side: (score[side], -len(side)), default=None)
-    if side is None or score[side] < WARNED_FROM:
-        return None
-    return _described(names, slices, np.array(side), [other for other, _ in by_side[side]], score[side])
+                if not any(family.takes(left, right, evidence) for family in families):
+                    families.append(_Family([left, right], evidence))
+    best = max(families, key=lambda family: family.evidence, default=None)
+    return _described(names, slices, best) if best and best.evidence >= WARNED_FROM else None
+
+
+@dataclass
+class _Family:
+    """Sets of codes that do not overlap, and have equal sums."""
+
+    sets: list[Ints]
+    evidence: float
+
+    def takes(self, left: Ints, right: Ints, evidence: float) -> bool:
+        """Add one side of an equal sum, if the other is here already. One set at most is a single code."""
+        for known, new in ((left, right), (right, left)):
+            if any(set(known) == set(codes) for codes in self.sets):
+                if not np.isin(new, np.concatenate(self.sets)).any() and max(len(new), min(map(len, self.sets))) > 1:
+                    self.sets.append(new)
+                    self.evidence += evidence
+                return True
+        return False
 
 
 def _candidates(slices: Slices, code: Ints) -> list[tuple[Sides, float]]:
@@ -117,14 +130,15 @@ def _named_as_a_total(code: str) -> bool:
     return bool(_TOTAL_NAME.search(code.lower().replace("_", " ")))
 
 
-def _described(names: Sequence[str], slices: Slices, side: Ints, groups: list[Ints], evidence: float) -> Stacked:
+def _described(names: Sequence[str], slices: Slices, family: _Family) -> Stacked:
+    side, *groups = sorted(family.sets, key=len)
     others = np.setdiff1d(slices.used, np.concatenate([side, *groups]))
     total = names[side[0]] if len(side) == 1 else None
     whole, rest = np.ones(len(side)) @ slices.values[side], slices.values[others].tocoo()
     covers_the_others = (rest.data <= whole[rest.col] + slices.tolerance).all()
     is_total = covers_the_others and (total is None or len(groups) > 1 or not len(others) or _named_as_a_total(total))
     sets = [[names[at] for at in np.sort(codes)] for codes in (groups if total else [side, *groups])]
-    return Stacked(total, sorted(sets), [names[at] for at in others] if is_total else None, evidence)
+    return Stacked(total, sorted(sets), [names[at] for at in others] if is_total else None, family.evidence)
 
 
 def _message(found: Stacked, name: str, spec: Spec, request: str) -> str:
