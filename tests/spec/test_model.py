@@ -40,6 +40,19 @@ GIVEN = [{"rule": "given", "lower": "l", "upper": "u"}]
         ({"tables": [["a", "b", "a"]]}, "none twice"),
         ({"overrides": [{"cell": {"z": "1"}, "status": "hide"}]}, "overrides names z"),
         ({"overrides": [{"cell": {"a": "1"}}]}, "needs a status"),
+        ({"values": {"y": {}}}, "value does not go with values"),
+        ({"value": None, "values": {"y": {"public": True}}}, "published and not public"),
+        ({"value": None, "values": {"y": {"at_most": "z"}, "z": {}}}, "no figure with public"),
+        ({"value": None, "values": {"y": {"shadow": "y"}}}, "values.y.shadow names y"),
+        ({"value": None, "values": {"y": {"count": "records", "column": "x"}}}, "column does not go with count"),
+        ({"value": None, "values": {"y": {"column": "z"}, "z": {"column": "x"}}}, "Rename the figure"),
+        ({"derived": {"r": {"ratio": ["x", "y"]}}}, "derived.r names y"),
+        ({"derived": {"r": {"share": "x", "off": "a"}}}, "derived.r.off: unknown key. Did you mean of"),
+        ({"derived": {"r": {"share": "x", "of": "a"}}, "dimensions": {"a": {"publish_total": False}}}, "give away"),
+        ({"dimensions": {"a": {"breakdowns": {"sex": ["F", "M"]}}}}, "breakdowns needs input.kind: cells"),
+        ({"dimensions": {"a": {"recode": {"p": [1], "q": [1, 2]}}}}, "recode lists the code 1 twice"),
+        ({"tables": [{"dimensions": ["a"], "down_to": {"b": 1}}]}, "down_to names b"),
+        ({"impossible": [{"z": 1}]}, "impossible names z"),
         ({"bounds": {}}, "bounds needs"),
         ({"value": "suppressed"}, "two columns called suppressed"),
         ({"contributor": "x"}, "both codes and numbers"),
@@ -77,8 +90,29 @@ def test_columns_and_files_and_a_round_trip():
     assert load_spec(spec.model_dump(mode="json")) == spec
 
 
+def test_a_setting_cannot_lift_the_approval():
+    with pytest.raises(SpecError, match="cannot lift"):
+        load_spec(BASE | {"outputs": {"approval": "required"}}, ["outputs={csv: true}"])
+
+
 def test_the_reference_names_every_key():
     page = (Path(__file__).parents[2] / "docs" / "spec.md").read_text()
     schema = Spec.model_json_schema()
-    sections = [schema, *(schema["$defs"][name] for name in ("DimensionSpec", "Suppression", "Override", "Bounds"))]
+    sections = [
+        schema,
+        *(
+            schema["$defs"][name]
+            for name in (
+                "DimensionSpec",
+                "Suppression",
+                "Override",
+                "Bounds",
+                "Value",
+                "Ratio",
+                "Share",
+                "Breakdown",
+                "TableSpec",
+            )
+        ),
+    ]
     assert [key for section in sections for key in section["properties"] if f"`{key}`" not in page] == []

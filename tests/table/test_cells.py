@@ -63,6 +63,18 @@ def test_a_total_with_no_parts_is_a_mismatch():
         cells(*INNER, ("3", "Total", 5))
 
 
+def test_recomputing_does_not_drop_a_total_that_has_no_parts():
+    with pytest.raises(InputError, match=r"row 5: \(a=3, b=Total\) has a value, but no rows under it"):
+        cells(*INNER, ("3", "Total", 5), totals="recompute")
+
+
+@pytest.mark.parametrize("row", [("3", "Total", 5), ("1", "Total", 15), ("1", "Total", 45)])
+def test_recomputing_is_not_advised_where_rounding_cannot_be_the_cause(row):
+    with pytest.raises(InputError, match="not the sum") as caught:
+        cells(*INNER, row)
+    assert "recompute" not in str(caught.value)
+
+
 @pytest.mark.parametrize("options", [{"tolerance": 2}, {"totals": "recompute"}])
 def test_totals_that_may_differ_are_replaced_so_that_the_published_numbers_add_up(options):
     built = cells(*INNER, ("1", "Total", 32), **options)

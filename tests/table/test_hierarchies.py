@@ -93,7 +93,10 @@ def test_several_hierarchies_share_their_leaves(tmp_path):
 
 @pytest.mark.parametrize(
     ("links", "words"),
-    [("sea,Total 1,sea 3,sea", "lacks the code 2"), ("N,Total 2,Total 1,N 3,N", "N stands for other leaves")],
+    [
+        ("sea,Total 1,sea 3,sea", "lacks the code 2. The first hierarchy"),
+        ("N,Total 2,Total 1,N 3,N", "N stands for other leaves"),
+    ],
 )
 def test_hierarchies_that_disagree_are_refused(tmp_path, links, words):
     with pytest.raises(InputError, match=words):
