@@ -1,9 +1,5 @@
-"""Moved: see cells.py, public.py and pipeline/results.py."""
-
-from typing import Any
+"""Moved to cells.py."""
 
 from cellsupp_dagster.outputs.cells import beside
 
-Published = Any
-
-__all__ = ["Published", "beside"]
+__all__ = ["beside"]

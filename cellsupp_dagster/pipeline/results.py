@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from cellsupp_dagster.pipeline.fingerprints import Origin, digest, frame_hash, spec_hash  # noqa: F401  (until all import from there)
+from cellsupp_dagster.pipeline.fingerprints import Origin
 from cellsupp_dagster.problem import Pattern, Problem
 from cellsupp_dagster.spec.suppression import Suppression
 from cellsupp_dagster.storage.location import Releases

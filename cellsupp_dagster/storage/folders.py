@@ -116,11 +116,3 @@ class Folder(ABC):
     def exchange(self, source: Folder, retired: Collection[str]) -> bool:
         """Take all the files of `source` and drop `retired` in one atomic step, or return False having done nothing."""
         return False
-
-
-def __getattr__(name: str) -> object:  # until tests/orchestration imports it from storage.local
-    if name != "LocalFolder":
-        raise AttributeError(name)
-    from cellsupp_dagster.storage.local import LocalFolder
-
-    return LocalFolder
