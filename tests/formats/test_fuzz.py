@@ -13,11 +13,11 @@ import zipfile
 import pandas as pd
 import pytest
 
+from cellsupp_dagster.drafting import draft_spec
 from cellsupp_dagster.errors import CellsuppError
 from cellsupp_dagster.formats import delimited, read_hierarchy
 from cellsupp_dagster.formats.argus.jj import read_jj
 from cellsupp_dagster.formats.sheet import Request
-from cellsupp_dagster.inputs.draft import draft_spec
 from cellsupp_dagster.inputs.overrides import read_overrides
 from cellsupp_dagster.inputs.published import read_published
 from cellsupp_dagster.inputs.reading import read_input
