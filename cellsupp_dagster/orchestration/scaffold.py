@@ -6,8 +6,8 @@ from pathlib import Path
 import dagster as dg
 from pydantic import BaseModel, Field
 
+from cellsupp_dagster.drafting import draft_spec
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.inputs.draft import draft_spec
 from cellsupp_dagster.spec.writing import flow, release_name
 
 _SAMPLE_SPEC = """\

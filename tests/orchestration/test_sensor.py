@@ -1,3 +1,4 @@
+import os
 import shutil
 import unicodedata
 
@@ -112,6 +113,19 @@ def test_files_that_one_tick_has_no_time_for_are_launched_by_the_next(sales, mon
     monkeypatch.setattr(sensor_module, "HASHING_SECONDS", 0)
     sensor = Sensor(watch_files(sales, ["2025-01", "2025-02"]))
     assert [sensor.tick() for _ in range(4)] == [[], ["2025-01"], ["2025-02"], []]
+
+
+def test_a_change_is_seen_though_size_and_time_are_kept_and_so_is_its_undoing(sales):
+    sensor, original, before = Sensor(sales.defs(sensor=True)), sales.input.read_text(), sales.input.stat()
+    assert sensor.settle() == [None]
+    for text in (original.replace(",A,", ",Z,"), original):
+        sales.input.write_text(text)
+        os.utime(sales.input, ns=(before.st_atime_ns, before.st_mtime_ns))
+        assert sensor.settle() == [None]
+    sales.input.unlink()
+    assert sensor.settle() == []
+    sales.input.write_text(original)
+    assert sensor.settle() == []
 
 
 def test_a_partition_finds_its_file_however_the_key_is_spelt(sales):
