@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,16 @@ from cellsupp_dagster.formats.frames import read_frame
 from cellsupp_dagster.formats.numbers import read_numbers
 from cellsupp_dagster.formats.sheet import Request, Sheet
 from cellsupp_dagster.inputs import crosstab
-from cellsupp_dagster.inputs.sources import read_source
+from cellsupp_dagster.inputs.condensing import ROW, can_condense, condense
+from cellsupp_dagster.inputs.schemas import RECORDS, check_rows
+from cellsupp_dagster.inputs.sources import count_rows, read_batches, read_source
 from cellsupp_dagster.inputs.stray_totals import check_stray_totals
-from cellsupp_dagster.problem import Mask
+from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.input import Replacement
+
+WHOLE_UP_TO = 4_000_000  # records; more are read in batches, where that can save memory
+BATCH = 1 << 20  # records
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +37,10 @@ def read_input(spec: Spec, extra_codes: Sequence[str] = ()) -> pd.DataFrame:
 
     Codes are Categoricals of text, with sorted categories. Contributors and holdings are integers where every one
     is written as such. Numbers are finite floats. Only `spec.optional_columns` have missing entries.
+    A large Parquet source is condensed: a row then sums the number of records in the further column RECORDS.
     """
+    if can_condense(spec) and (count_rows(spec.input) or 0) > WHOLE_UP_TO:
+        return _read_in_batches(spec, extra_codes)
     sheet = read_source(spec.input, _columns(spec, extra_codes), others=spec.input.across is not None)
     return _conform(sheet, spec, extra_codes)
 
@@ -43,9 +51,28 @@ def conform_input(frame: object, spec: Spec, extra_codes: Sequence[str] = ()) ->
     if isinstance(frame, pd.DataFrame) and frame.attrs.get("conformed"):
         spec = spec.model_copy(update={"input": spec.input.model_copy(update={"across": None})})
     sheet = read_frame(frame, Request(_columns(spec, extra_codes), others=spec.input.across is not None))
-    if isinstance(frame, pd.DataFrame) and frame.attrs.get("conformed") and frame.index.name == "#row":
+    if isinstance(frame, pd.DataFrame) and frame.attrs.get("conformed") and frame.index.name == ROW:
         sheet.rows = frame.index
-    return _conform(sheet, spec, extra_codes)
+    records = frame[RECORDS].to_numpy() if isinstance(frame, pd.DataFrame) and RECORDS in frame else None
+    return _conform(sheet, spec, extra_codes, records)
+
+
+def _read_in_batches(spec: Spec, extra_codes: Sequence[str]) -> pd.DataFrame:
+    def checked() -> Iterator[pd.DataFrame]:
+        """A sum could hide a record's fault."""
+        kept = 0
+        for sheet in read_batches(spec.input, _columns(spec, extra_codes), BATCH):
+            if len(rows := _clean(sheet, spec, extra_codes, None)):
+                check_rows(rows, spec)
+                kept += len(rows)
+                yield rows
+        if not kept:
+            raise _nothing_left(spec.input.name)
+
+    table = condense(checked(), spec)
+    columns = {name: table[name] for name in table.column_names}
+    sheet = Sheet(spec.input.name, columns, pd.Index(table[ROW].to_numpy()))
+    return _conform(sheet, spec, extra_codes, table[RECORDS].to_numpy())
 
 
 def _columns(spec: Spec, extra_codes: Sequence[str]) -> list[str]:
@@ -55,9 +82,23 @@ def _columns(spec: Spec, extra_codes: Sequence[str]) -> list[str]:
     return [column for column in columns if column not in spread]
 
 
-def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str]) -> pd.DataFrame:
+def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str], records: Floats | None = None) -> pd.DataFrame:
     if not len(sheet.rows):
         raise InputError(f"{sheet.name} has no rows of data.")
+    frame = _clean(sheet, spec, extra_codes, records)
+    if not len(frame):
+        raise _nothing_left(sheet.name)
+    check_stray_totals(frame, spec, sheet.name)
+    frame.attrs["conformed"] = True
+    return frame
+
+
+def _nothing_left(source: str) -> InputError:
+    return InputError(f"{source} has no rows left, once those with a missing code or value are dropped.")
+
+
+def _clean(sheet: Sheet, spec: Spec, extra_codes: Sequence[str], records: Floats | None) -> pd.DataFrame:
+    """The sheet's codes and numbers, after the policies on missing entries."""
     totals = {column: spec.dimensions[name].total for name, found in spec.dimension_columns.items() for column in found}
     code_columns = list(dict.fromkeys([*spec.code_columns, *extra_codes]))
     sheet, spread = (sheet, []) if spec.input.across is None else crosstab.find_spread(sheet, spec, code_columns)
@@ -76,16 +117,13 @@ def _conform(sheet: Sheet, spec: Spec, extra_codes: Sequence[str]) -> pd.DataFra
     keep &= _treat_numbers(sheet, spec, columns, keep)
     rows = sheet.rows
     if not keep.all():
-        if not keep.any():
-            raise InputError(f"{sheet.name} has no rows left, once those with a missing code or value are dropped.")
         _log.info("%s: %d rows with a missing code or value are left out", sheet.name, int((~keep).sum()))
         rows = rows[keep]
         columns = {name: used(c[keep]) if isinstance(c, pd.Categorical) else c[keep] for name, c in columns.items()}
     ordered = {name: columns[name] for name in [*code_columns, *spec.number_columns]}
-    frame = pd.DataFrame(ordered, index=rows.rename("#row"), copy=False)
-    check_stray_totals(frame, spec, sheet.name)
-    frame.attrs["conformed"] = True
-    return frame
+    if records is not None:
+        ordered[RECORDS] = records[keep]
+    return pd.DataFrame(ordered, index=rows.rename(ROW), copy=False)
 
 
 def _treat_codes(sheet: Sheet, spec: Spec, columns: dict[str, Any], totals: dict[str, str]) -> Mask:

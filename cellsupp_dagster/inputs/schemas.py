@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 SMALLEST_WEIGHT = 0.001
 LARGEST_NUMBER = 1e100  # sums and products of such numbers stay finite
 FLOAT_NOISE = 1e-11  # two sums are the same number if they differ by less than this share of their terms
+RECORDS = "#records"  # the column that says how many records a row sums, if the rows were condensed
 WAIVED = ("1", "1.0", "true", "t", "yes", "y")
 NOT_WAIVED = ("0", "0.0", "false", "f", "no", "n", "")
 
@@ -76,7 +77,11 @@ def with_figures(rows: pd.DataFrame, spec: Spec) -> pd.DataFrame:
     """The rows with a column under each figure's own name, as `Spec.for_value` reads it. A record counts as 1."""
     sources = {name: spec.value_columns.get(name, spec.contributor_count) for name in spec.figures}
     return rows.assign(
-        **{name: 1.0 if source is None else rows[source] for name, source in sources.items() if name != source}
+        **{
+            name: rows.get(RECORDS, 1.0) if source is None else rows[source]
+            for name, source in sources.items()
+            if name != source
+        }
     )
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
@@ -64,10 +65,10 @@ class Contributions:
         return Summary(magnitude, contributors, largest, None if self.waived is None else unwaived, tallies), sole
 
     @cached_property
-    def _slot(self) -> Ints:
+    def _slot(self) -> NDArray[np.int32]:
         """A number for each entry's contributor if they are in several finest cells, and so need merging, else -1."""
         several = np.bincount(self.who, minlength=1) > 1
-        return np.where(several, np.cumsum(several) - 1, -1)[self.who]
+        return np.where(several, np.cumsum(several) - 1, -1).astype(np.int32)[self.who]
 
 
 def known_bounds(rows: pd.DataFrame, spec: Spec) -> dict[str, Floats]:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
+
+_GROSS, _MASS, _WEIGHTED_NET, _LEAST, _MOST = range(5)  # what is kept of a contributor's weights
 
 
 @njit(cache=True)
@@ -33,7 +36,7 @@ def summarize(
     finest: Ints,
     start: Ints,
     who: Ints,
-    slot: Ints,
+    slot: NDArray[np.int32],
     amount: Floats,
     weight: Floats,
     waived: Mask,
@@ -54,9 +57,10 @@ def summarize(
         if weighted:
             lightest = min(lightest, weight[entry])
     sizes, weights = np.zeros(int(places / lightest) + 3), np.zeros(int(places / lightest) + 3)
-    net, gross, mass, least = np.zeros(slots), np.zeros(slots), np.zeros(slots), np.zeros(slots)
-    weighted_net, most = np.zeros(slots), np.zeros(slots)
-    withheld, seen_in, merged = np.zeros(slots), np.zeros(slots, np.int64), np.zeros(slots, np.int64)
+    # A row's contributors are merged side by side, in the order of their coming. Only `position` is read at random,
+    # and it is small enough to stay in the cache: a sparse set (Briggs and Torczon), which needs no clearing.
+    position, merged = np.zeros(slots, np.int32), np.zeros(slots, np.int32)
+    net, withheld, weighing = np.zeros(slots), np.zeros(slots, np.bool_), np.zeros((slots if weighted else 0, 5))
 
     for row in range(rows):
         total, count, exposed, people, someone = 0.0, 0.0, -1.0, 0, NOBODY
@@ -74,25 +78,33 @@ def summarize(
                     if size > bar:
                         kept, bar = _rank(sizes, weights, kept, size, w, places)
                     continue
-                if seen_in[s] != row + 1:
-                    seen_in[s], merged[merging] = row + 1, s
-                    merging += 1
-                    net[s], gross[s], mass[s], least[s], withheld[s] = 0.0, 0.0, 0.0, w, 0.0
-                    weighted_net[s], most[s] = 0.0, w
-                net[s] += amount[entry]
+                at = int(position[s])
+                if at >= merging or merged[at] != s:
+                    at, merging = merging, merging + 1
+                    position[s], merged[at], net[at], withheld[at] = at, s, 0.0, False
+                    if weighted:
+                        weighing[at, _GROSS], weighing[at, _MASS], weighing[at, _WEIGHTED_NET] = 0.0, 0.0, 0.0
+                        weighing[at, _LEAST], weighing[at, _MOST] = w, w
+                net[at] += amount[entry]
+                withheld[at] |= not consents
                 if weighted:
-                    gross[s], mass[s], least[s] = gross[s] + size, mass[s] + size * w, min(least[s], w)
-                    weighted_net[s], most[s] = weighted_net[s] + amount[entry] * w, max(most[s], w)
-                if not consents:
-                    withheld[s] = 1.0
+                    weighing[at, _GROSS] += size
+                    weighing[at, _MASS] += size * w
+                    weighing[at, _WEIGHTED_NET] += amount[entry] * w
+                    weighing[at, _LEAST], weighing[at, _MOST] = (
+                        min(weighing[at, _LEAST], w),
+                        max(weighing[at, _MOST], w),
+                    )
         for at in range(merging):
-            s = merged[at]
-            size, w = abs(net[s]), max(mass[s] / gross[s], least[s]) if gross[s] > 0 else least[s]
-            if most[s] > least[s] and gross[s] > size:
-                size = abs(weighted_net[s]) / w
+            size, w = abs(net[at]), 1.0
+            if weighted:
+                gross, least = weighing[at, _GROSS], weighing[at, _LEAST]
+                w = max(weighing[at, _MASS] / gross, least) if gross > 0 else least
+                if weighing[at, _MOST] > least and gross > size:
+                    size = abs(weighing[at, _WEIGHTED_NET]) / w
             zeros, weight_of_others = zeros + (size == 0), weight_of_others + w * (size > 0)
             total, count, people = total + size * w, count + w, people + 1
-            exposed = max(exposed, size) if withheld[s] else exposed
+            exposed = max(exposed, size) if withheld[at] else exposed
             if size > bar:
                 kept, bar = _rank(sizes, weights, kept, size, w, places)
         magnitude[row], contributors[row], unwaived[row] = total, count, exposed

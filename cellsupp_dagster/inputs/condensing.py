@@ -1,0 +1,89 @@
+"""Records that come in batches, summed as far as no rule can tell, so that memory need not hold them all.
+
+Records are summed where they have the same codes, contributor and weight, and numbers of the same signs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cellsupp_dagster.inputs.schemas import RECORDS
+from cellsupp_dagster.problem import Floats
+from cellsupp_dagster.spec import Spec
+
+ROW = "#row"
+_SPLITTER = 2.0**27 + 1  # Veltkamp's: it cuts a float into two halves of 26 bits
+_MOST_DECIMALS = 9
+
+
+def can_condense(spec: Spec) -> bool:
+    """Without `contributor` no two records can be summed, and some settings look from one row to the next."""
+    summed = [*spec.value_columns.values(), spec.cost_column]
+    by_row = spec.input.across is None and spec.input.missing_codes != "repeat"
+    return spec.contributor is not None and by_row and (spec.weight is None or spec.weight not in summed)
+
+
+def condense(batches: Iterable[pd.DataFrame], spec: Spec) -> pa.Table:
+    """The batches' columns, with the number of records in each row under RECORDS, and the first one's under ROW.
+
+    Halves of floats add up without rounding, so the sums do not depend on the order of the records.
+    """
+    summed = [name for name in spec.number_columns if name != spec.weight]
+    places: dict[str, int | None] = dict.fromkeys(summed, 0)
+    parts: list[pa.Table] = []
+    for batch in batches:
+        places = {name: _decimals(batch[name].to_numpy(), at_least) for name, at_least in places.items()}
+        parts.append(_in_halves(batch, summed, spec))
+        if 2 * sum(map(len, parts[1:])) >= len(parts[0]):  # so each record pays for merging three rows at most
+            parts = [_merged(parts)]
+    merged = _merged(parts).sort_by(ROW)
+    columns = {name.removeprefix("key "): merged[name] for name in merged.column_names if name.startswith("key ")}
+    for name, decimals in places.items():
+        total = merged[f"high {name}"].to_numpy() + merged[f"low {name}"].to_numpy()
+        columns[name] = (
+            total if decimals is None else np.where(np.abs(total) < 2**52 / 10**decimals, total.round(decimals), total)
+        )
+    return pa.table({**columns, RECORDS: merged[RECORDS], ROW: merged[ROW]})
+
+
+def _decimals(values: Floats, at_least: int | None) -> int | None:
+    for places in () if at_least is None else range(at_least, _MOST_DECIMALS + 1):
+        if np.array_equal(values.round(places), values, equal_nan=True):
+            return places
+    return None
+
+
+def _in_halves(batch: pd.DataFrame, summed: list[str], spec: Spec) -> pa.Table:
+    columns = {f"key {name}": _key(column) for name, column in batch.items() if name not in summed}
+    for name in summed:
+        values = batch[name].to_numpy()
+        high = values * _SPLITTER
+        high -= high - values
+        sign = np.nan_to_num(np.sign(values), nan=2).astype(np.int8)
+        columns |= {f"sign {name}": sign, f"high {name}": high, f"low {name}": values - high}
+    if spec.input.missing_contributors:  # each such record is a contributor of its own
+        columns["sign of nobody"] = np.where(batch[spec.contributor].isna(), batch.index, 0)
+    return pa.table({**columns, RECORDS: np.ones(len(batch)), ROW: batch.index.to_numpy()})
+
+
+def _key(column: pd.Series) -> pa.Array:
+    entries = pa.array(column)
+    return entries.cast(pa.dictionary(pa.int32(), pa.string())) if pa.types.is_dictionary(entries.type) else entries
+
+
+def _merged(parts: list[pa.Table]) -> pa.Table:
+    """Empties `parts`, to free them early."""
+    for name in parts[0].column_names:
+        if len({part[name].type for part in parts}) > 1:  # identifiers that are integers in some batches only
+            at = parts[0].column_names.index(name)
+            parts[:] = [part.set_column(at, name, part[name].cast(pa.string()).dictionary_encode()) for part in parts]
+    table = pa.concat_tables(parts).unify_dictionaries()
+    parts.clear()
+    keys = [name for name in table.column_names if name.startswith(("key ", "sign "))]
+    sums = [(name, "min" if name == ROW else "sum") for name in table.column_names if name not in keys]
+    grouped = table.group_by(keys, use_threads=False).aggregate(sums)
+    return grouped.rename_columns({f"{name}_{how}": name for name, how in sums}).select(table.column_names)
