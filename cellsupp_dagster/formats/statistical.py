@@ -46,6 +46,8 @@ def read_statistical(file: IO[bytes], name: str, kind: str, request: Request) ->
     if kind == "xport" and size_of(file) % _XPORT_RECORD:
         raise InputError(f"{name} is truncated or damaged.")
     _, about = _parse(file, name, kind, request.encoding, metadataonly=True)
+    if not all(about.column_names):
+        raise InputError(f"{name} is damaged: a variable has no name.")
     labels = _value_labels(about, request)
     header = [*about.column_names, *(f"{variable}_label" for variable in labels)]
     variables = [*about.column_names, *labels]
