@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 
 import pyarrow as pa
@@ -48,6 +47,5 @@ def run_query(database: PathOrUrl, query: str) -> pa.Table:
 
 
 def _about_names(error: Exception) -> str:
-    """A message that speaks of tables, columns and files, without its echo of the query or a URL's secrets."""
-    text = " ".join(str(error).partition("\nLINE ")[0].split())
-    return re.sub(r"\w+://[^\s\"']+", lambda url: safe_location(url[0]), text)
+    """A message that speaks of tables, columns and files, without its echo of the query."""
+    return " ".join(str(error).partition("\nLINE ")[0].split())

@@ -71,10 +71,10 @@ def safe_location(location: PathOrUrl) -> str:
         return str(location)
     start, rest = scheme.string[: scheme.end()], scheme.string[scheme.end() :]
     # People paste passwords unescaped, so one may hold any sign, and ends only at the last @.
-    login, at, address = rest.rpartition("@")
+    login, _, address = rest.rpartition("@")
     if re.search("[?#;]", login):  # that @ may be inside a query, whose rest would pass for the host
         return f"{start}***"
-    return start + ("***@" if at else "") + re.split("[?#;]", address)[0]
+    return start + re.split("[?#;]", address)[0]
 
 
 def name_of(location: PathOrUrl) -> str:

@@ -15,14 +15,14 @@ from tests.support.files import SECRET, spec_of
 @pytest.mark.parametrize(
     ("location", "expected"),
     [
-        (f"sftp://me:{SECRET}@host:22/a/b.csv", "sftp://***@host:22/a/b.csv"),
-        (f"https://{SECRET}@host/b.csv", "https://***@host/b.csv"),
-        (f"s3://key:{SECRET}/x@{SECRET}@bucket/b.csv", "s3://***@bucket/b.csv"),
+        (f"sftp://me:{SECRET}@host:22/a/b.csv", "sftp://host:22/a/b.csv"),
+        (f"https://{SECRET}@host/b.csv", "https://host/b.csv"),
+        (f"s3://key:{SECRET}/x@{SECRET}@bucket/b.csv", "s3://bucket/b.csv"),
         (f"https://host/b.csv?sig=a/{SECRET}#{SECRET}", "https://host/b.csv"),
         (f"https://host/b.csv?user=a@b&sig={SECRET}", "https://***"),
         (f"ftp://me:a#{SECRET}@host/b.csv", "ftp://***"),
-        (f"simplecache::ftp://me:{SECRET}@host/b.csv", "simplecache::ftp://***@host/b.csv"),
-        (Path(f"ftp://me:{SECRET}@host/b.csv"), "ftp:/***@host/b.csv"),
+        (f"simplecache::ftp://me:{SECRET}@host/b.csv", "simplecache::ftp://host/b.csv"),
+        (Path(f"ftp://me:{SECRET}@host/b.csv"), "ftp:/host/b.csv"),
         ("C:\\me@work\\#1.csv", "C:\\me@work\\#1.csv"),
     ],
 )
@@ -45,6 +45,6 @@ def test_a_librarys_error_does_not_let_the_url_out(tmp_path, monkeypatch, failur
 
     monkeypatch.setattr(fsspec.core, "url_to_fs", fail)
     url = f"memory://me:{SECRET}@host/old.csv?token={SECRET}"
-    with pytest.raises(InputError, match=r"Cannot read memory://\*\*\*@host/old\.csv: ") as caught:
+    with pytest.raises(InputError, match=r"Cannot read memory://host/old\.csv: ") as caught:
         read_published(url, spec_of(tmp_path))
     assert SECRET not in "".join(traceback.format_exception(caught.value))

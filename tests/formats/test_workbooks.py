@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from cellsupp_dagster.errors import CellsuppError, InputError
-from cellsupp_dagster.formats import extras, workbook
+from cellsupp_dagster.formats import extras, limits, workbook
 from cellsupp_dagster.formats.sheet import Request
 from tests.support.files import HEADER, RECORDS, SECRET, as_workbook, read, rows_of
 
@@ -58,7 +58,7 @@ def as_xlsb(rows, number_format="General"):
 
     cells = b""
     for number, row in enumerate(rows):
-        cells += record(0, struct.pack("<I", number) + bytes(13))
+        cells += record(0, struct.pack("<I", number) + bytes(13)) if row else b""
         for at, value in enumerate(row):
             if value == "#N/A":
                 cells += record(3, struct.pack("<IIB", at, 0, 0x2A))
@@ -96,11 +96,13 @@ def test_each_kind_reads_as_its_csv_does(tmp_path, kind):
         (OTHERS["ods"][:-99], "truncated"),
         (as_ods(a=ROWS, b=ROWS), "sheets a, b all fit"),
         (as_ods(a=[HEADER, ["f", "a", "b", f"€{SECRET}"]]), "row 2: turnover is not a number"),
-        (as_ods(a=[*ROWS, [None] * 16_000 + [1], *[[]] * 4000, [1]]), "past the limit"),
+        (as_ods(a=[*ROWS, [None] * 200 + [1]]), "past the limit"),
+        (as_xlsb([*ROWS, [None] * 16_000 + [1], *[[]] * 900_000, [1]]), "far beyond the others"),
     ],
-    ids=["cut xls", "cut ods", "two sheets", "no number", "far cells"],
+    ids=["cut xls", "cut ods", "two sheets", "no number", "many fields", "far cells"],
 )
-def test_the_guards_hold_for_them(tmp_path, content, message):
+def test_the_guards_hold_for_them(tmp_path, monkeypatch, content, message):
+    monkeypatch.setattr(limits, "MAX_SHEET_FIELDS", 1000)
     with pytest.raises(InputError, match=message) as caught:
         read(tmp_path, content)
     assert SECRET not in str(caught.value)
