@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+_AMBIGUOUS = re.compile(r"(?<=://)[^\s/:@]*:[^\s@]*\?\S*@\S*")  # a ? in a password, or a port and an @ in a query
 _CREDENTIALS = re.compile(
     r"(?<=://)("
     r"[^\s/:@]*:\S*@"  # user:password, which may hold a slash or an @
@@ -16,4 +17,4 @@ _QUERY = re.compile(r"(://[^\s?]*)\?[^\s\"']*[^\s\"'.,:;)]")  # where a signed U
 
 def without_passwords(text: str) -> str:
     """`text`, with every URL in it cut down to its scheme, host and path."""
-    return _QUERY.sub(r"\1", _CREDENTIALS.sub("", text))
+    return _QUERY.sub(r"\1", _CREDENTIALS.sub("", _AMBIGUOUS.sub("***", text)))

@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 
+from cellsupp_dagster.formats.files import safe_location
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.urls import without_passwords
 
 _LIBRARIES = ("cellsupp-dagster", "numpy", "scipy", "pandas", "pyarrow", "pandera", "numba", "highspy", "pulp")
 
@@ -22,8 +22,10 @@ def run_record(spec: Spec, facts: Mapping[str, Any], files: Mapping[str, bytes])
     `files` are the release's other files by suffix. Their hashes tie the record to them.
     """
     settings = spec.model_dump(mode="json")
+    if isinstance(spec.input.path, str):
+        settings["input"]["path"] = safe_location(spec.input.path)
     for release in settings["previous"]:
-        release |= {key: without_passwords(url) for key, url in release.items() if isinstance(url, str)}
+        release |= {key: safe_location(url) for key, url in release.items() if isinstance(url, str)}
     return {
         "name": spec.name,
         "published_at": None,

@@ -69,10 +69,23 @@ def test_an_application_with_no_handler_still_sees_warnings(capsys, monkeypatch)
     assert capsys.readouterr().err == "seen\n"
 
 
-@pytest.mark.parametrize("login", ["me:secret", "me:sec/ret", "me:sec@ret", "me:sec ret", "me:12/sec?ret", "secret"])
+@pytest.mark.parametrize("login", ["me:secret", "me:sec/ret", "me:sec@ret", "me:sec ret", "me:12/secret", "secret"])
 def test_a_password_of_any_shape_is_cut_out_of_a_text(login):
     text = f"Cannot read sftp://{login}@host:22/t.parquet?signature=secret. Ask a@b."
     assert without_passwords(text) == "Cannot read sftp://host:22/t.parquet. Ask a@b."
+
+
+@pytest.mark.parametrize("url", ["https://host:443/t.csv?user=a@b&sig=secret", "sftp://me:sec?ret@host/t.csv"])
+def test_a_url_in_which_the_secret_cannot_be_told_from_the_rest_is_cut_out_whole(url):
+    assert without_passwords(f"At {url} now") == f"At {url.split(':')[0]}://*** now"
+
+
+def test_the_password_of_the_input_is_in_no_file(tmp_path, location):
+    url = f"memory://me:hunter2@host/{tmp_path.name}/firms.csv"
+    with fsspec.open(url, "w") as file:
+        firms().to_csv(file, index=False)
+    steps.run(load_spec(write_spec(tmp_path, input={"path": url})), location)
+    assert "hunter2" not in str(contents(tmp_path / "out"))
 
 
 def test_the_password_of_an_earlier_release_is_in_no_error_log_or_file(tmp_path, location, caplog):
