@@ -126,7 +126,7 @@ def _from_crosstab(sheet: Sheet, spec: Spec, across: str, figure: str) -> Publis
 
 
 def _counts(spec: Spec) -> list[str]:
-    return [spec.value_name] if spec.whole_units else []
+    return [name for name in spec.figures if spec.for_value(name).whole_units]
 
 
 def _filled(column: pa.ChunkedArray) -> bool:

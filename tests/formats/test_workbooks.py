@@ -3,6 +3,7 @@
 import datetime
 import io
 import struct
+import sys
 import zipfile
 from pathlib import Path
 
@@ -97,9 +98,8 @@ def test_each_kind_reads_as_its_csv_does(tmp_path, kind):
         (as_ods(a=ROWS, b=ROWS), "sheets a, b all fit"),
         (as_ods(a=[HEADER, ["f", "a", "b", f"€{SECRET}"]]), "row 2: turnover is not a number"),
         (as_ods(a=[*ROWS, [None] * 200 + [1]]), "past the limit"),
-        (as_xlsb([*ROWS, [None] * 16_000 + [1], *[[]] * 900_000, [1]]), "far beyond the others"),
     ],
-    ids=["cut xls", "cut ods", "two sheets", "no number", "many fields", "far cells"],
+    ids=["cut xls", "cut ods", "two sheets", "no number", "many fields"],
 )
 def test_the_guards_hold_for_them(tmp_path, monkeypatch, content, message):
     monkeypatch.setattr(limits, "MAX_SHEET_FIELDS", 1000)
@@ -122,6 +122,12 @@ def test_the_guards_hold_for_them(tmp_path, monkeypatch, content, message):
 def test_leading_zeros_are_not_lost_silently(tmp_path, caplog, content, warns):
     read(tmp_path, content)
     assert ("leading zeros" in caplog.text) == warns
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+def test_far_flung_cells_do_not_end_the_process(tmp_path):
+    with pytest.raises(InputError, match="far beyond the others"):
+        read(tmp_path, as_xlsb([*ROWS, [None] * 16_000 + [1], *[[]] * 900_000, [1]]))
 
 
 def test_a_formulas_error_is_not_taken_for_a_blank_silently(tmp_path, caplog):
@@ -159,8 +165,9 @@ def formatted(*extra):
         (as_workbook(a=TITLED), True),
         (formatted("f", "a", "b", "#DIV/0!"), False),
         (formatted(1234567890123457, "a", "b", 1), False),
+        (as_workbook(a=[*ROWS, *[[]] * 5000, {"XFD": 1}]), False),
     ],
-    ids=["formats", "titled", "error", "long number"],
+    ids=["formats", "titled", "error", "long number", "far cell"],
 )
 def test_a_large_workbook_reads_as_a_small_one_does(monkeypatch, content, fast):
     def fields():
@@ -169,6 +176,5 @@ def test_a_large_workbook_reads_as_a_small_one_does(monkeypatch, content, fast):
 
     small = fields()
     monkeypatch.setattr(workbook, "_LARGE_BYTES", 0)
-    if fast:
-        monkeypatch.delattr(workbook.xlsx, "open_book")
+    monkeypatch.delattr(*((workbook.xlsx, "open_book") if fast else (workbook.calamine, "open_xlsx")))
     assert fields() == small

@@ -61,12 +61,21 @@ def find_padding(archive: zipfile.ZipFile) -> Padding | None:
             xml = archive.read(part)
             if b"0" in formats or b"<sheetData" not in xml or any(odd.search(xml) for odd in _FOR_OPENPYXL):
                 return None  # style 0 is that of every cell that names none
+            if _rectangle(xml) > limits.MAX_SHEET_FIELDS:
+                return None
             rows = padding[title] = {}
             for column, row, style in styled.findall(xml) if formats else ():
                 rows.setdefault(int(row), {})[column_index_from_string(column.decode()) - 1] = formats[style]
     except (KeyError, ValueError, ElementTree.ParseError):  # the parts are not where Excel puts them
         return None
     return padding
+
+
+def _rectangle(xml: bytes) -> int:
+    """About how many fields calamine would allot for a sheet."""
+    columns = {b"Z", *re.findall(rb'<c r="([A-Z]{2,})', xml)}
+    height = max(map(int, re.findall(rb'<row r="(\d+)', xml)), default=0)
+    return height * max(column_index_from_string(column.decode()) for column in columns)
 
 
 def _padded_styles(archive: zipfile.ZipFile) -> dict[bytes, str]:
