@@ -35,8 +35,13 @@ def group(key: Ints) -> tuple[Ints, Ints]:
         member[key] = np.arange(len(key))
         used = member >= 0
         return member[used], (np.cumsum(used) - 1)[key]
-    order = np.argsort(key)
-    ordered = key[order]
+    bits = len(key).bit_length()
+    if span.bit_length() + bits < 63:  # numpy sorts numbers several times as fast as it orders them
+        packed = np.sort(key.astype(np.int64) << bits | np.arange(len(key)))
+        order, ordered = packed & ((1 << bits) - 1), packed >> bits
+    else:
+        order = np.argsort(key)
+        ordered = key[order]
     first = np.ones(len(key), bool)
     first[1:] = ordered[1:] != ordered[:-1]
     number = np.empty(len(key), np.int64)

@@ -9,7 +9,7 @@ import logging
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ from cellsupp_dagster.table.keys import Codes, lines
 # Evidence is in bits: -log2 of the chance of finding such sums in a table that has no such structure.
 REFUSED_FROM = 14.0
 WARNED_FROM = 9.0
+_SUSPECTED_FROM = 3.0  # enough to hold back advice
+_MOST_SUBGROUPS = 12  # with more codes left over, they are a hierarchy's finer levels
 _NAMED_AS_A_TOTAL = 12.0  # what it adds that the code which equals a sum is called like one
 _OVERCOUNT = 1.1  # parts that exceed their stated total by this factor were not merely rounded
 _LISTED = 12  # codes of a sum that a message spells out
@@ -57,40 +59,69 @@ class Stacked:
 def check_stacked(dimensions: Sequence[Dimension], codes: Codes, value: Floats, finest: Mask, spec: Spec) -> None:
     """Refuse sums among a dimension's finest codes that can be no coincidence, and warn of those that hardly can."""
     for number, dimension in enumerate(dimensions):
-        own, line = codes[number], lines(codes, number)
-        for parent in dimension.parents if spec.dimensions[dimension.name].breakdowns else dimension.parents[:1]:
+        own, line, names = codes[number], lines(codes, number), list(dimension.codes)
+        breakdowns, found = spec.dimensions[dimension.name].breakdowns, []
+        for parent in dimension.parents if breakdowns else dimension.parents[:1]:
             parts = finest & (parent[own] >= 0)
             totals = (own == 0) & np.isin(line, line[parts]) if (own == 0).any() else own == 0
             if totals.any() and value[parts].sum() > _OVERCOUNT * value[totals].sum() > 0:
                 parts |= totals
-            found = find_stacked(list(dimension.codes), own[parts], line[parts], value[parts], spec.input.tolerance)
-            if found and found.evidence >= REFUSED_FROM:
-                raise InputError(_message(found, dimension.name, spec, "Declare them"))
-            if found:
-                _log.warning("%s", _message(found, dimension.name, spec, "Unless that is chance, declare them"))
+            found.append(find_stacked(names, own[parts], line[parts], value[parts], spec.input.tolerance))
+        if len(breakdowns) > 1:  # they have equal sums, but none's code may be a sum of another's
+            wholes = [one.codes[0] for one in breakdowns.values() if one.complete and len(one.codes) == 1]
+            parts = finest & ~np.isin(dimension.codes, wholes)[own]
+            found.append(_subtotal(names, own[parts], line[parts], value[parts], spec.input.tolerance))
+        for sums in filter(None, found):
+            if sums.evidence >= REFUSED_FROM:
+                raise InputError(_message(sums, dimension.name, spec, "Declare them"))
+            if sums.evidence >= WARNED_FROM:
+                _log.warning("%s", _message(sums, dimension.name, spec, "Unless that is chance, declare them"))
 
 
 def find_stacked(names: Sequence[str], code: Ints, line: Ints, value: Floats, tolerance: float = 0.0) -> Stacked | None:
     """The best attested equal sums, if they deserve a warning. Each row has a position in `names`, and a slice."""
-    if not len(code):
-        return None
-    slices = Slices(sp.csr_matrix((value, (code, line)), shape=(len(names), line.max() + 1)), tolerance)
+    slices = _slices(names, code, line, value, tolerance)
     families: list[_Family] = []
     explained = np.zeros(len(names), bool)
     for (left, right), tried in _candidates(slices, code):
         terms = np.r_[left, right]
-        # Two codes that are equal throughout would make any sum that has one on each side look remarkable.
-        if explained[terms].all() or np.intersect1d(slices.mix[left], slices.mix[right]).size:
-            continue
-        if slices.equal(left, right):
-            named = len(left) == 1 and _named_as_a_total(names[left[0]])
-            evidence = slices.evidence(left, right) - tried + _NAMED_AS_A_TOTAL * named
-            if evidence > 0:
-                explained[terms] = True
-                if not any(family.takes(left, right, evidence) for family in families):
-                    families.append(_Family([left, right], evidence))
+        if not explained[terms].all() and (evidence := _evidence(names, slices, left, right) - tried) > 0:
+            explained[terms] = True
+            if not any(family.takes(left, right, evidence) for family in families):
+                families.append(_Family([left, right], evidence))
     best = max(families, key=lambda family: family.evidence, default=None)
-    return _described(names, slices, best) if best and best.evidence >= WARNED_FROM else None
+    if best is None or best.evidence < WARNED_FROM:
+        return None
+    found = _described(names, slices, best)
+    if found.others is None:
+        return found
+    # Breakdowns would lose the equations of a hierarchy whose levels all stand in the column.
+    below = code != (names.index(found.total) if found.total else -1)
+    nested = _subtotal(names, code[below], line[below], value[below], tolerance)
+    is_hierarchy = len(found.others) > _MOST_SUBGROUPS or (nested and nested.evidence >= _SUSPECTED_FROM)
+    return replace(found, others=None) if is_hierarchy else found
+
+
+def _subtotal(names: Sequence[str], code: Ints, line: Ints, value: Floats, tolerance: float) -> Stacked | None:
+    """The best attested code that is a sum of others."""
+    slices = _slices(names, code, line, value, tolerance)
+    found = [
+        Stacked(names[left[0]], [[names[at] for at in right]], None, _evidence(names, slices, left, right) - tried)
+        for (left, right), tried in _candidates(slices, code)
+        if len(left) == 1
+    ]
+    return max(found, key=lambda sums: sums.evidence, default=None)
+
+
+def _slices(names: Sequence[str], code: Ints, line: Ints, value: Floats, tolerance: float) -> Slices:
+    return Slices(sp.csr_matrix((value, (code, line)), shape=(len(names), line.max(initial=0) + 1)), tolerance)
+
+
+def _evidence(names: Sequence[str], slices: Slices, left: Ints, right: Ints) -> float:
+    # Two codes that are equal throughout would make any sum that has one on each side look remarkable.
+    if np.intersect1d(slices.mix[left], slices.mix[right]).size or not slices.equal(left, right):
+        return -math.inf
+    return slices.evidence(left, right) + _NAMED_AS_A_TOTAL * (len(left) == 1 and _named_as_a_total(names[left[0]]))
 
 
 @dataclass
@@ -154,7 +185,10 @@ def _message(found: Stacked, name: str, spec: Spec, request: str) -> str:
     if options.breakdowns:
         return fault + f"{request} as separate breakdowns, with `of` for one that splits a code of another."
     if found.others is None or options.files or len(options.columns(name)) > 1:
-        return fault + f"{request}: give {name} a hierarchy with each subtotal above its parts, or breakdowns."
+        return fault + (
+            f"{request}: give {name} a hierarchy with each subtotal above its parts. If some codes overlap, "
+            "declare breakdowns, with `of` for those that split a code further."
+        )
     keys = options.model_dump(exclude_defaults=True, mode="json") | found.keys()
     pasted = yaml.safe_dump({name: keys}, default_flow_style=True, sort_keys=False, allow_unicode=True, width=math.inf)
     merge = "\nPut any of the incomplete ones that cannot overlap into one breakdown." * (len(found.others) > 1)

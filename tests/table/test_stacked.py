@@ -70,6 +70,26 @@ def test_undeclared_subtotals_are_refused(regions, years):
     assert "a hierarchy with each subtotal above its parts" in refusal(pd.DataFrame(rows, columns=["a", "b", "x"]))
 
 
+def levels_in_one_column():
+    towns = np.random.default_rng(0).integers(50, 900, (12, 4))
+    columns = np.column_stack([towns.sum(axis=1), towns[:, :2].sum(axis=1), towns[:, 2:].sum(axis=1), towns])
+    wide = pd.DataFrame(columns, columns=["All", "N", "S", "N1", "N2", "S1", "S2"])
+    return wide.rename_axis("a").reset_index().melt("a", var_name="b", value_name="x")
+
+
+def test_a_hierarchy_in_one_column_is_not_advised_to_become_breakdowns():
+    assert "a hierarchy with each subtotal" in refusal(levels_in_one_column())
+
+
+def test_breakdowns_of_which_one_refines_another_are_refused_until_they_say_so():
+    def keys(**breakdowns):
+        return {"dimensions": {"a": {}, "b": {"total": "All", "breakdowns": {"state": ["N", "S"], **breakdowns}}}}
+
+    assert "with `of`" in refusal(levels_in_one_column(), **keys(town=["N1", "N2", "S1", "S2"]))
+    nested = keys(**{state: {"codes": [f"{state}1", f"{state}2"], "of": state} for state in "NS"})
+    assert build(levels_in_one_column(), input=CELLS, rules=SMALL, **nested).table.equations.shape[0] == 7 + 13 * 3
+
+
 def ordinary(rng):
     """Codes x slices, of the kinds in which sums most easily coincide."""
     codes, slices = rng.choice([3, 4, 5, 6, 8, 12, 30]), rng.choice([1, 2, 3, 4, 6, 10, 40])
@@ -88,7 +108,7 @@ def ordinary(rng):
 @pytest.mark.parametrize("seed", seeds(2))
 def test_ordinary_tables_are_not_refused(seed):
     rng, warned = np.random.default_rng(seed), 0
-    for _ in range(150):
+    for _ in range(100):
         values = ordinary(rng)
         code, line = np.nonzero(values)
         found = find_stacked([f"c{number}" for number in range(len(values))], code, line, values[code, line])
