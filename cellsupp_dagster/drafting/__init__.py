@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cellsupp_dagster.drafting.columns import read_columns
-from cellsupp_dagster.drafting.layout import guess_layout
+from cellsupp_dagster.drafting.guessing import guess_layout
 from cellsupp_dagster.drafting.text import spec_lines
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.files import sealed
