@@ -11,6 +11,7 @@ import pandas as pd
 from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.inputs.reading import conform_input, read_input
+from cellsupp_dagster.inputs.schemas import RECORDS
 from cellsupp_dagster.inputs.sources import source_hash, source_stamp
 from cellsupp_dagster.outputs import checks
 from cellsupp_dagster.outputs.figures import pattern_figures
@@ -87,7 +88,8 @@ def raw_table(spec: Spec, frame: pd.DataFrame | None = None) -> Step[pd.DataFram
             content = frame_hash(rows)
         origin = Origin(content, spec_hash(spec), from_file=frame is None)
         source = Step(None, origin, digest(origin.input, origin.spec), {}, {})
-        return step.result(source, rows, {"rows": len(rows), "input_hash": content}, "rows")
+        count = int(rows[RECORDS].sum()) if RECORDS in rows else len(rows)  # a large input comes condensed
+        return step.result(source, rows, {"rows": count, "input_hash": content}, "rows")
 
 
 def validated_table(spec: Spec, raw: Step[pd.DataFrame]) -> Step[Table]:
