@@ -12,12 +12,12 @@ import pandas as pd
 import pyarrow as pa
 
 from cellsupp_dagster.inputs.schemas import RECORDS
+from cellsupp_dagster.inputs.sums import decimals
 from cellsupp_dagster.problem import Floats
 from cellsupp_dagster.spec import Spec
 
 ROW = "#row"
 _SPLITTER = 2.0**27 + 1  # Veltkamp's: it cuts a float into two halves of 26 bits
-_MOST_DECIMALS = 9
 
 
 def can_condense(spec: Spec) -> bool:
@@ -33,28 +33,24 @@ def condense(batches: Iterable[pd.DataFrame], spec: Spec) -> pa.Table:
     Halves of floats add up without rounding, so the sums do not depend on the order of the records.
     """
     summed = [name for name in spec.number_columns if name != spec.weight]
-    places: dict[str, int | None] = dict.fromkeys(summed, 0)
+    digits: dict[str, int | None] = dict.fromkeys(summed, 0)
     parts: list[pa.Table] = []
     for batch in batches:
-        places = {name: _decimals(batch[name].to_numpy(), at_least) for name, at_least in places.items()}
+        digits = {name: _decimals(batch[name].to_numpy(), at_least) for name, at_least in digits.items()}
         parts.append(_in_halves(batch, summed, spec))
         if 2 * sum(map(len, parts[1:])) >= len(parts[0]):  # so each record pays for merging three rows at most
             parts = [_merged(parts)]
     merged = _merged(parts).sort_by(ROW)
     columns = {name.removeprefix("key "): merged[name] for name in merged.column_names if name.startswith("key ")}
-    for name, decimals in places.items():
+    for name, own in digits.items():
         total = merged[f"high {name}"].to_numpy() + merged[f"low {name}"].to_numpy()
-        columns[name] = (
-            total if decimals is None else np.where(np.abs(total) < 2**52 / 10**decimals, total.round(decimals), total)
-        )
+        columns[name] = total if own is None else np.where(np.abs(total) < 2**52 / 10**own, total.round(own), total)
     return pa.table({**columns, RECORDS: merged[RECORDS], ROW: merged[ROW]})
 
 
-def _decimals(values: Floats, at_least: int | None) -> int | None:
-    for places in () if at_least is None else range(at_least, _MOST_DECIMALS + 1):
-        if np.array_equal(values.round(places), values, equal_nan=True):
-            return places
-    return None
+def _decimals(values: Floats, so_far: int | None) -> int | None:
+    own = None if so_far is None else decimals(values[~np.isnan(values)])
+    return None if own is None or so_far is None else max(own, so_far)
 
 
 def _in_halves(batch: pd.DataFrame, summed: list[str], spec: Spec) -> pa.Table:

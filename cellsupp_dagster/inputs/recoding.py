@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.inputs.classifications import hierarchy_files
+from cellsupp_dagster.inputs.sums import sum_by
 from cellsupp_dagster.problem import Floats, Ints
 from cellsupp_dagster.spec import Spec
 
@@ -114,19 +115,12 @@ def _merge_cells(rows: pd.DataFrame, cell: Ints, spec: Spec) -> pd.DataFrame:
     if spec.level_columns:
         raise SpecError("rule: given does not go with merging codes, as the input has no levels for a merged cell.")
     first = np.unique(cell, return_index=True)[1]
-    merged = {name: _sums(rows[name], cell) for name in spec.number_columns}
+    # A blank, which is no bound, leaves none for the sum.
+    merged = {name: sum_by(cell, rows[name].to_numpy(np.float64)) for name in spec.number_columns}
     for figure in spec.figures:
         if largest := spec.for_value(figure).largest:
             merged |= dict(zip(largest, _largest_of(rows[largest].to_numpy(np.float64), cell).T, strict=True))
     return rows.iloc[first].assign(**merged)
-
-
-def _sums(column: pd.Series, cell: Ints) -> Floats:
-    """A blank, which is no bound, leaves none for the sum. Rounding to 15 digits drops the noise of the sum's order."""
-    sums = np.bincount(cell, column.to_numpy(np.float64)).astype(np.float64)
-    several = np.bincount(cell) > 1
-    sums[several] = [float(f"{number:.15g}") for number in sums[several]]
-    return sums
 
 
 def _largest_of(sizes: Floats, group: Ints) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Ints
 from cellsupp_dagster.spec import Spec
 
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 SMALLEST_WEIGHT = 0.001
 LARGEST_NUMBER = 1e100  # sums and products of such numbers stay finite
-FLOAT_NOISE = 1e-11  # two sums are the same number if they differ by less than this share of their terms
 RECORDS = "#records"  # the column that says how many records a row sums, if the rows were condensed
 WAIVED = ("1", "1.0", "true", "t", "yes", "y")
 NOT_WAIVED = ("0", "0.0", "false", "f", "no", "n", "")

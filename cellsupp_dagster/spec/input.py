@@ -88,6 +88,6 @@ class Input(Section):
     def name(self) -> str:
         """What errors call the input. A URL may hold a password before an @, and a token after a ?."""
         if isinstance(self.path, str):
-            secret, _, place = self.path.rpartition("@")
-            return "The input" if "?" in secret else place.partition("?")[0].rstrip("/").rpartition("/")[2]
+            secret, _, rest = self.path.rpartition("@")
+            return "The input" if "?" in secret else rest.partition("?")[0].rstrip("/").rpartition("/")[2]
         return self.path.name if self.path else "The input"

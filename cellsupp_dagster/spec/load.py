@@ -115,11 +115,11 @@ def _validate(model: type[_Model], tree: dict[str, Any], name: str) -> _Model:
             break
     problems: dict[str, list[str]] = {}
     for error in sorted(errors, key=lambda error: error["type"] != "extra_forbidden"):
-        place = ".".join(str(key) for _, key in _trail(tree, error))
-        problems.setdefault(place, []).append(_explain(model, error))
+        where = ".".join(str(key) for _, key in _trail(tree, error))
+        problems.setdefault(where, []).append(_explain(model, error))
     lines = [
-        f"{name}: {place + ': ' if place else ''}{', or '.join(dict.fromkeys(found)).rstrip('.')}.".replace("?.", "?")
-        for place, found in problems.items()
+        f"{name}: {where + ': ' if where else ''}{', or '.join(dict.fromkeys(found)).rstrip('.')}.".replace("?.", "?")
+        for where, found in problems.items()
     ]
     if len(lines) > _SHOWN_ERRORS:
         lines[_SHOWN_ERRORS:] = [f"And {len(lines) - _SHOWN_ERRORS} more."]

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from cellsupp_dagster.inputs.schemas import first_failure
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats, Ints
 from cellsupp_dagster.table.equations import Axis
 from cellsupp_dagster.table.grid import Grid
 from cellsupp_dagster.table.hierarchy import Dimension, describe, labels
 from cellsupp_dagster.table.keys import Codes
 from cellsupp_dagster.table.schemas import equations_schema
-from cellsupp_dagster.table.sums import FLOAT_NOISE
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import schemas
@@ -25,7 +26,6 @@ from cellsupp_dagster.table.layout import Layout
 from cellsupp_dagster.table.rollup import Rollup
 from cellsupp_dagster.table.stacked import check_stacked
 from cellsupp_dagster.table.stated_totals import check_margins, check_totals
-from cellsupp_dagster.table.sums import FLOAT_NOISE
 from cellsupp_dagster.table.table import Table
 from cellsupp_dagster.table.variable import Variable
 

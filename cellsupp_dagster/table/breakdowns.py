@@ -10,13 +10,13 @@ import pandas as pd
 
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.inputs.classifications import Links
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE, decimals
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.dimensions import DimensionSpec
 from cellsupp_dagster.table.hierarchy import Dimension, describe
 from cellsupp_dagster.table.keys import Codes, group, lines
 from cellsupp_dagster.table.overlaps import difference_name
-from cellsupp_dagster.table.sums import FLOAT_NOISE, decimals
 
 
 @dataclass(frozen=True)
@@ -139,9 +139,9 @@ class _Slices:
     def _less(self, split: Split, column: str) -> Floats:
         whole = self._amount(split.whole, column)
         rest = whole - np.sum([self._amount(part, column) for part in split.parts], axis=0)
-        places = decimals(self.rows[column].to_numpy(np.float64))
+        digits = decimals(self.rows[column].to_numpy(np.float64))
         return (
-            np.where(np.abs(rest) <= FLOAT_NOISE * np.abs(whole), 0.0, rest) if places is None else rest.round(places)
+            np.where(np.abs(rest) <= FLOAT_NOISE * np.abs(whole), 0.0, rest) if digits is None else rest.round(digits)
         )
 
     def _largest(self, code: str, columns: list[str]) -> Floats:

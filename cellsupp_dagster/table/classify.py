@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,6 +26,8 @@ from cellsupp_dagster.table.keys import Codes, distinct
 from cellsupp_dagster.table.unfinished import finished
 
 Levels = Mapping[str, set[str]]  # the codes in each column of one hierarchy, coarse to fine
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +84,11 @@ def _classify(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Classification
     for names in [] if hierarchies and len(columns) == 1 else options.level_lists or [columns]:
         found = _paths(rows, list(zip(*(text[column] for column in names), strict=True)), combination, name, spec)
         source = f"{spec.input.name}, {'column' if len(names) == 1 else 'columns'} {', '.join(names)}"
-        steps = (itertools.pairwise((options.total, *path)) for path in sorted(set(found)))
-        hierarchies[source] = [(code, parent) for path in steps for parent, code in path]
+        hierarchies[source] = paths.links(found, options.total)
         for depth, column in enumerate(names):
             text[column] = [path[depth] if depth < len(path) else options.total for path in found]
         own = [
-            path[-1] if path and (len(path) == len(names) or code == options.total) else code
+            path[-1] if path and (not levels or code == options.total) else code
             for code, path in zip(own, found, strict=True)
         ]
         levels.append({column: set(text[column]) for column in names})
@@ -102,18 +103,16 @@ def _classify(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Classification
     codes = position[combination]
     schemas.check_codes(rows[columns[-1]], dimension, codes, spec)
 
-    stated = len(dimension.codes)
-    dimension, differences = _with_unprinted_codes(dimension, position, list(hierarchies), spec)
-    dimension = _labelled(dimension, text, own, spec)
+    extended, differences = _with_unprinted_codes(dimension, position, list(hierarchies), spec)
     asked = [*options.unprinted, *(table.down_to.get(name) for table in spec.table_specs)]
     if any(isinstance(level, str) for level in asked):
         levels += [levels_of_file(path, options.total, spec) for path in options.files]
-    number = np.arange(len(dimension.codes))
-    difference = np.isin(number, differences)
-    printed = (number < stated) & ~(difference & bool(options.breakdowns)) & ((number > 0) | options.publish_total)
-    return _without_levels(
-        Classification(dimension, printed, difference, levels, bool(options.breakdowns)), options
-    ), codes
+    difference = np.isin(np.arange(len(extended.codes)), differences)
+    printed = ~difference if options.breakdowns else np.arange(len(extended.codes)) < len(dimension.codes)
+    printed[0] = options.publish_total
+    labelled = _labelled(extended, text, own, spec)
+    classification = Classification(labelled, printed, difference, levels, bool(options.breakdowns))
+    return _without_levels(classification, options), codes
 
 
 def _combinations(rows: pd.DataFrame, columns: Sequence[str]) -> tuple[dict[str, list[str]], Ints]:
@@ -132,8 +131,8 @@ def _paths(rows: pd.DataFrame, found: list[paths.Path], path_of: Ints, name: str
         found = [paths.trimmed(path, options.total) for path in found]
     # Other hierarchies know a leaf by its name alone, and a total among the levels is an error to report.
     alone = len(options.level_lists) == 1 and not options.files and not any(options.total in path for path in found)
-    are_places = partial(paths.own_names_are_places, rows, found, path_of, name=name, spec=spec)
-    return paths.with_distinct_names(found, name, are_places) if alone else found
+    are_leaves = partial(paths.own_names_are_leaves, rows, found, path_of, name=name, spec=spec)
+    return paths.with_distinct_names(found, name, are_leaves) if alone else found
 
 
 def _ordered(links: Links, options: DimensionSpec) -> Links:
@@ -152,10 +151,7 @@ def _with_unprinted_codes(
         differences = np.flatnonzero(np.isin(dimension.codes, [split.rest or "" for split in splits(options)])).tolist()
     elif len(sources) > 1:
         in_use = np.isin(np.arange(len(dimension.codes)), used)
-        first = replace(dimension, codes=dimension.codes[: (dimension.parents[0] >= 0).sum() + 1])
-        if options.files:  # elsewhere a code may just have no records today
-            parts = (part for parts in options.subtotals.values() for part in parts if part not in options.subtotals)
-            first.require(parts, f"dimensions.{dimension.name}.subtotals")
+        _check_subtotals(dimension, options)
         dimension, lacking = overlaps.completed(dimension, in_use, sources)
         every_leaf = lists_zeros(spec) or any(rule.dimension == dimension.name for rule in group_rules(spec))
         leaves = dimension.leaf & (dimension.parents[0] >= 0) & (in_use | every_leaf)
@@ -169,6 +165,16 @@ def _with_unprinted_codes(
                 raise SpecError(f"rule: group cannot have {dimension.name} as its dimension, which has breakdowns.")
             dimension = overlaps.with_complement(dimension, rule.codes)
     return dimension, differences
+
+
+def _check_subtotals(dimension: Dimension, options: DimensionSpec) -> None:
+    """Without a hierarchy file, a code that the data lack may be a slip, or may just have no records today."""
+    known = {*dimension.codes[dimension.parents[0] >= 0], *options.subtotals}
+    if unknown := [part for parts in options.subtotals.values() for part in parts if part not in known]:
+        fault = f"dimensions.{dimension.name}.subtotals names {unknown[0]}, which is no code of {dimension.name}"
+        if options.files:
+            raise SpecError(f"{fault}.")
+        _log.warning("%s in the input.", fault)
 
 
 def _without_levels(classification: Classification, options: DimensionSpec) -> Classification:

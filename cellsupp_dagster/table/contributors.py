@@ -37,7 +37,7 @@ def _anonymous(cell: Ints, facts: list[np.ndarray | None]) -> Ints:
 
 
 def _ranks(identifiers: pd.Series) -> Ints:
-    """Each identifier's place among the distinct ones, sorted, or -1 where it is missing."""
+    """Each identifier's rank among the distinct ones, sorted, or -1 where it is missing."""
     if isinstance(identifiers.dtype, np.dtype) and identifiers.dtype.kind in "iu":
         numbers = identifiers.to_numpy(np.int64)
         if numbers.min() >= 0:

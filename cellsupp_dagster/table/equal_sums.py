@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE, decimals
 from cellsupp_dagster.problem import Floats, Ints
-from cellsupp_dagster.table.sums import FLOAT_NOISE, decimals
 
 Sides = tuple[Ints, Ints]  # two sets of codes
 
@@ -64,8 +64,8 @@ class Slices:
         """
         terms = self.values[np.r_[left, right]]
         block = terms[:, np.unique(terms.indices)[:_SLICES_WEIGHED]].toarray()
-        places = decimals(block.ravel())
-        scale = _SIGNIFICANT / np.abs(block).max() if places is None else 10.0**places
+        digits = decimals(block.ravel())
+        scale = _SIGNIFICANT / np.abs(block).max() if digits is None else 10.0**digits
         units = np.rint(block * min(scale, _SIGNIFICANT**2 / np.abs(block).max(initial=1))).astype(np.int64)
         if len(left) == len(right):
             units -= units.min(axis=0)

@@ -15,10 +15,9 @@ from numpy.typing import NDArray
 
 from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.formats.limits import MAX_DEPTH
+from cellsupp_dagster.inputs.classifications import Links
 from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.table.keys import ABSENT, Codes
-
-Links = Iterable[tuple[str, str]]  # (code, parent)
 
 
 @dataclass(frozen=True, eq=False)

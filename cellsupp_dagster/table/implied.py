@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.table.blocks import Links, blocks_by_value
 from cellsupp_dagster.table.cuts import Cut, Pair, among, crossed
@@ -17,7 +18,6 @@ from cellsupp_dagster.table.equal_sums import Slices
 from cellsupp_dagster.table.equations import distinct_rows
 from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find, group, keys
 from cellsupp_dagster.table.layout import Layout
-from cellsupp_dagster.table.sums import FLOAT_NOISE
 
 _LISTED = 10  # pairs of dimensions that the warning names
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cellsupp_dagster.inputs.schemas import WAIVED, says
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE, sum_by
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table.building import Cells, keeps_contributions
@@ -17,7 +18,6 @@ from cellsupp_dagster.table.keys import Codes, distinct, group
 from cellsupp_dagster.table.layout import Layout
 from cellsupp_dagster.table.rollup import Rollup
 from cellsupp_dagster.table.stacked import check_stacked
-from cellsupp_dagster.table.sums import FLOAT_NOISE, sum_by
 from cellsupp_dagster.table.table import Table
 from cellsupp_dagster.table.variable import Variable
 

@@ -75,39 +75,39 @@ def completed(dimension: Dimension, used: Mask, sources: Sequence[str]) -> tuple
 def with_differences(dimension: Dimension, leaves: Mask, partial: Sequence[bool]) -> tuple[Dimension, list[int]]:
     """Add a code for what remains of a subtotal without those of another hierarchy that lie within it.
 
-    Each comes with a hierarchy that says so, and these take the place of the `partial` ones. Returns the codes that
+    Each comes with a hierarchy that says so, and these replace the `partial` ones. Returns the codes that
     are differences, among them any that the dimension had already. Only the given `leaves` count.
     """
-    trees, codes = dimension.parents, list(dimension.codes)
-    under = dimension.ancestors[np.flatnonzero(leaves)].T.tolil().rows
-    number = np.flatnonzero(leaves)
-    holding = {tuple(number[own]): code for code, own in reversed(list(enumerate(under)))}
-    added: list[dict[int, int]] = []
+    trees, codes, number = dimension.parents, list(dimension.codes), np.flatnonzero(leaves)
+    under = [number[own] for own in dimension.ancestors[number].T.tolil().rows]
+    holding = {tuple(own): code for code, own in reversed(list(enumerate(under)))}  # the code of a set of leaves
+    hierarchies = [dict(enumerate(tree)) for tree, dropped in zip(trees, partial, strict=True) if not dropped]
     differences = []
     for outer, inner in itertools.permutations(range(len(trees)), 2):
         layers: dict[int, dict[int, int]] = {}  # wholes of one depth do not overlap, so they share a hierarchy
-        above, below = ancestors_in(trees[outer]), ancestors_in(trees[inner])
+        in_outer, in_inner = ancestors_in(trees[outer]).tocsc(), ancestors_in(trees[inner]).tocsc()
+        depth = in_outer.getnnz(axis=1)
         for whole, parts in _within(dimension, trees[outer], trees[inner], leaves):
-            rest = tuple(number[np.setdiff1d(under[whole], np.concatenate([under[part] for part in parts]))])
-            places_subtotals = partial[inner] and (outer == 0 or whole != 0)
-            if whole == 0 and not places_subtotals:  # the rest of a whole hierarchy is no more a cell than any siblings
+            needs_a_tree = partial[inner] and (outer == 0 or whole != 0)
+            if whole == 0 and not needs_a_tree:  # the rest of a whole hierarchy is no more a cell than any siblings
                 continue
-            is_new = bool(rest) and rest not in holding
-            if is_new:
-                holding[rest] = len(codes)
-                codes.append(_name(codes, whole, [codes[part] for part in parts]))
-            differences += [holding[rest]] if rest else []
-            if is_new or places_subtotals:
-                tree = layers.setdefault(above[whole].nnz, dict(enumerate(trees[outer].tolist())))
-                inside = [code for code in above[:, [whole]].nonzero()[0] if code != whole]
-                tree |= {code: whole if dimension.leaf[code] else ABSENT for code in inside}
-                tree |= {code: trees[inner, code] for code in below[:, parts].nonzero()[0]} | dict.fromkeys(
-                    parts, whole
-                )
-                tree |= dict.fromkeys(rest, holding[rest]) | {holding[rest]: whole} if is_new else {}
-        added += layers.values()
-    kept = [dict(enumerate(tree.tolist())) for tree, dropped in zip(trees, partial, strict=True) if not dropped]
-    parents = [[tree.get(code, ABSENT) for code in range(len(codes))] for tree in (*kept, *added)]
+            rest = tuple(np.setdiff1d(under[whole], np.concatenate([under[part] for part in parts])))
+            # The whole is split anew: into the parts, each with its own subtree, and the other leaves.
+            split = {code: whole if dimension.leaf[code] else ABSENT for code in in_outer[:, [whole]].indices}
+            split |= {code: trees[inner, code] for code in in_inner[:, parts].indices}
+            split |= dict.fromkeys(parts, whole) | {whole: trees[outer, whole]}
+            if rest and rest not in holding:
+                holding[rest], needs_a_tree = len(codes), True
+                codes.append(difference_name(codes[whole], [codes[part] for part in parts], codes))
+                split |= dict.fromkeys(rest, holding[rest]) | {holding[rest]: whole}
+            if rest:
+                differences.append(holding[rest])
+            if needs_a_tree:
+                if depth[whole] not in layers:
+                    layers[depth[whole]] = dict(enumerate(trees[outer]))
+                layers[depth[whole]].update(split)
+        hierarchies += layers.values()
+    parents = [[tree.get(code, ABSENT) for code in range(len(codes))] for tree in hierarchies]
     return Dimension(dimension.name, np.array(codes, object), np.array(parents, np.int32)), differences
 
 
@@ -119,7 +119,7 @@ def with_complement(dimension: Dimension, sensitive: Collection[str]) -> Dimensi
     rest = len(dimension.codes)
     tree = np.append(np.select([leaves & inside, leaves], [0, rest], ABSENT), 0)
     parents = np.vstack([np.pad(dimension.parents, ((0, 0), (0, 1)), constant_values=ABSENT), tree]).astype(np.int32)
-    name = _name(list(dimension.codes), 0, list(sensitive))
+    name = difference_name(dimension.total, list(sensitive), set(dimension.codes))
     return Dimension(dimension.name, np.append(dimension.codes, name), parents)
 
 
@@ -128,10 +128,6 @@ def difference_name(whole: str, parts: Sequence[str], taken: Collection[str]) ->
     while name in taken:
         name += "_"
     return name
-
-
-def _name(codes: list[str], whole: int, parts: Sequence[str]) -> str:
-    return difference_name(codes[whole], parts, codes)
 
 
 def _within(dimension: Dimension, outer: Tree, inner: Tree, leaves: Mask) -> Iterator[tuple[int, Ints]]:

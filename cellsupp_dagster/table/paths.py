@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from cellsupp_dagster.inputs.classifications import Links
 from cellsupp_dagster.problem import Ints
 from cellsupp_dagster.spec import Spec
 
@@ -27,33 +29,38 @@ def trimmed(path: Path, total: str) -> Path:
     return path
 
 
-def with_distinct_names(paths: Sequence[Path], name: str, are_places: Callable[[list[Path]], bool]) -> list[Path]:
-    """The paths, with each name that stands for several places followed by its parent's: Central (North).
+def links(paths: Sequence[Path], total: str) -> Links:
+    """Each (code, parent), with siblings sorted as text."""
+    return [(code, parent) for path in sorted(set(paths)) for parent, code in itertools.pairwise((total, *path))]
+
+
+def with_distinct_names(paths: Sequence[Path], name: str, are_leaves: Callable[[list[Path]], bool]) -> list[Path]:
+    """The paths, with each name that stands for several codes followed by its parent's: Central (North).
 
     A code that repeats its parent's ends a branch early. If that branch goes on in other rows, it is a subtotal's row,
-    unless `are_places` says of all such branches that these are places with their parent's name.
+    unless `are_leaves` says of all such branches that these are leaves with their parent's name.
     """
     nodes = [_without_repeats(path) for path in paths]
     branches = {node[:depth] for node in nodes for depth in range(1, len(node))}
     own_name = [at for at, node in enumerate(nodes) if node in branches and paths[at][-2:-1] == node[-1:]]
-    if own_name and are_places([paths[at] for at in own_name]):
+    if own_name and are_leaves([paths[at] for at in own_name]):
         for at in own_name:
             nodes[at] += nodes[at][-1:]
-    places = defaultdict(list)
+    namesakes = defaultdict(list)
     for node in sorted(branches.union(nodes) - {()}, key=len):
-        places[node[-1]].append(node)
-    repeated = sorted(code for code, found in places.items() if len(found) > 1)
+        namesakes[node[-1]].append(node)
+    repeated = sorted(code for code, found in namesakes.items() if len(found) > 1)
     if not repeated:
         return list(paths)
     _log.warning(
-        "In %s, these names stand for several places, and are published with their parents': %s. "
-        "If they are one place, correct the input.",
+        "In %s, these names stand for several codes, and are published with their parents': %s. "
+        "If they are one, correct the input.",
         name,
         ", ".join(repeated[:_NAMED]) + ", ..." * (len(repeated) > _NAMED),
     )
 
     def code(node: Path) -> str:
-        return f"{node[-1]} ({code(node[:-1])})" if len(node) > 1 and len(places[node[-1]]) > 1 else node[-1]
+        return f"{node[-1]} ({code(node[:-1])})" if len(node) > 1 and len(namesakes[node[-1]]) > 1 else node[-1]
 
     return [
         (*(code(_without_repeats(path[:depth])) for depth in range(1, len(path))), code(node)) if path else path
@@ -61,7 +68,7 @@ def with_distinct_names(paths: Sequence[Path], name: str, are_places: Callable[[
     ]
 
 
-def own_names_are_places(
+def own_names_are_leaves(
     rows: pd.DataFrame, paths: Sequence[Path], path_of: Ints, own: list[Path], name: str, spec: Spec
 ) -> bool:
     """Whether rows such as (Utrecht, Utrecht), beside (Utrecht, Zeist), are of a town and not its province.

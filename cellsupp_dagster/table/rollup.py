@@ -13,11 +13,11 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.limits import MAX_CELLS
+from cellsupp_dagster.inputs.sums import add_exactly
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.table.cuts import Cut
 from cellsupp_dagster.table.hierarchy import Dimension
 from cellsupp_dagster.table.keys import Codes, distinct
-from cellsupp_dagster.table.sums import add_exactly
 
 _CHUNK = 4_000_000  # entries of the cover that are held at once
 _SAMPLES = 32

@@ -146,6 +146,19 @@ def test_an_extra_subtotal_comes_with_its_difference(subtotals, expected):
     assert freedom(built) == 8
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_random_subtotals_keep_every_sum_and_add_none(seed):
+    rng = np.random.default_rng(seed)
+    data = frame("top mid a x", *((f"T{at // 6}", f"M{at // 2}", f"{at:02}", 2**at) for at in range(12)))
+    data["other"] = rng.choice(["p", "q", "r", "s"], 12)
+    subtotals = {f"S{at}": rng.choice(data.a, rng.integers(1, 7), replace=False).tolist() for at in range(3)}
+    built = build(data, dimensions={"a": {"levels": [["top", "mid", "a"], ["other", "a"]], "subtotals": subtotals}})
+    assert {name: printed(built)[name] for name in subtotals} == {
+        name: data.x[data.a.isin(codes)].sum() for name, codes in subtotals.items()
+    }
+    assert freedom(built) == 12
+
+
 def test_a_partial_hierarchy_file_only_adds_its_subtotals(tmp_path, caplog):
     SECTIONS[["top", "a"]].to_csv(tmp_path / "1.csv", index=False)
     (tmp_path / "2.csv").write_text("code,parent\nO-S,Total\nO,O-S\nP,O-S\nS,O-S\n")
@@ -174,7 +187,7 @@ def test_a_name_may_stand_under_several_parents(caplog):
     for kind, more in (("microdata", []), ("cells", []), ("cells", [("S", "Total", 84)])):
         data = frame("state town x", *rows, *more)
         assert printed(build(data, dimensions={"a": AREA["a"]}, input={"kind": kind}, rules=SMALL)) == expected
-    assert "several places, and are published with their parents': Central, S" in caplog.text
+    assert "several codes, and are published with their parents': Central, S" in caplog.text
 
 
 def test_a_subtotal_in_its_own_name_that_is_a_little_off_is_no_town():
