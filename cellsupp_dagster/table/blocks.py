@@ -44,6 +44,10 @@ class Links:
         edge = group(self.left * (self.right.max() + 1) + self.right)[0]
         return self._components(self.left[edge], self.right[edge])
 
+    def nested(self) -> bool:
+        """Whether each node of one side lies within a node of the other."""
+        return bool(self.block.max() in (self.left.max(), self.right.max()))
+
     def beyond_chance(self, context: Ints) -> Ints:
         """`block` where a block can hardly be chance, and ABSENT elsewhere. No edge leaves its known `context`.
 
@@ -52,11 +56,11 @@ class Links:
         """
         block, context = self.block, group(context)[1]
         home = context[group(block)[0]]
-        sides = [np.bincount(block[group(nodes)[0]]) for nodes in (self.left, self.right)]
+        nodes = sum(np.bincount(block[group(side)[0]]) for side in (self.left, self.right))
         records, around = np.bincount(block, self.records), np.bincount(context, self.records)[home]
-        spare = np.maximum(records - (sides[0] + sides[1] - 1), 0)
+        spare = np.maximum(records - (nodes - 1), 0)
         inside = spare * np.log2(around / records)
-        if inside.sum() >= _NESTED_THROUGHOUT and any((side == 1).all() for side in sides):
+        if inside.sum() >= _NESTED_THROUGHOUT and self.nested():
             return block
         outside = (np.bincount(home, spare)[home] - spare) * np.log2(around / np.maximum(around - records, 1))
         telling = (inside + outside >= _ONE_BLOCK + np.log2(len(records))) & (records < around)

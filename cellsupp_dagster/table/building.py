@@ -9,7 +9,7 @@ import numpy as np
 
 from cellsupp_dagster.problem import Floats
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.table.empty_cells import empty_cells
+from cellsupp_dagster.table.empty_cells import empty_cells, lists_zeros
 from cellsupp_dagster.table.grid import Grid
 from cellsupp_dagster.table.implied import implied_equations
 from cellsupp_dagster.table.keys import Codes
@@ -26,20 +26,28 @@ class Cells:
     finest: Codes
     records: Floats  # per finest cell: how many independent records it has, as far as the input says
     rollup: Rollup
-    filled: bool
+    filled: bool  # some empty cells are among them
+    lists_zeros: bool  # all are
 
     @classmethod
     def of(cls, layout: Layout, finest: Codes, records: Floats, spec: Spec) -> Cells:
         if finished("subtotals"):
             layout = layout.with_interlocking(finest, np.maximum(records, 1))
         empty = empty_cells(layout.dimensions, layout.cuts, finest, records, spec)
-        return cls(layout, finest, records, Rollup.of(layout.dimensions, layout.cuts, finest, empty), empty is not None)
+        return cls(
+            layout,
+            finest,
+            records,
+            Rollup.of(layout.dimensions, layout.cuts, finest, empty),
+            empty is not None,
+            lists_zeros(spec),
+        )
 
     def grid(self, values: Sequence[Floats]) -> Grid:
         """`values` are those of the variables that add up, which every equation must fit."""
         layout, codes = self.layout, self.rollup.codes
         records = np.maximum(self.records, 1)
-        implied = implied_equations(layout, codes, self.finest, records, values, rows_tell=not self.filled)
+        implied = implied_equations(layout, codes, self.finest, records, values, rows_tell=not self.lists_zeros)
         return Grid(layout.dimensions, codes, layout.cuts, layout.tables, layout.judged(codes), implied, self.filled)
 
 

@@ -46,7 +46,7 @@ def empty_cells(
         for numbers in [along] if lists_zeros(spec) else [[number] for number in along]:
             cells = _spread(occupied, cut, numbers)
             ruled_out = [among(codes, cells) for codes in impossible]
-            ruled_out += _apart(dimensions, cells, occupied, records[members], numbers)
+            ruled_out += _apart(dimensions, cells, occupied, records[members], numbers, spec)
             found.append(cells[:, ~np.any(ruled_out, axis=0)] if ruled_out else cells)
     return np.hstack(found)
 
@@ -78,27 +78,32 @@ def _impossible(dimensions: Sequence[Dimension], occupied: Codes, spec: Spec) ->
 
 
 def _apart(
-    dimensions: Sequence[Dimension], cells: Codes, occupied: Codes, records: Floats, spread: list[int]
+    dimensions: Sequence[Dimension], cells: Codes, occupied: Codes, records: Floats, spread: list[int], spec: Spec
 ) -> Iterator[Mask]:
-    """The cells whose codes the classifications keep apart, such as a district and another state than its own."""
+    """The cells whose codes the classifications keep apart, such as a district and another state than its own.
+
+    Where an empty cell may as well be the very secret, as that no pupil of a school passed, it keeps its row.
+    """
     occupied, records = occupied[:, records > 0], records[records > 0]
     for pair in map(list, itertools.combinations(np.flatnonzero(occupied.any(axis=1)).tolist(), 2)):
-        if not set(pair) & set(spread):
+        names = [dimensions[number].name for number in pair]
+        if not set(pair) & set(spread) or any(rule.dimension in names for rule in group_rules(spec)):
             continue
         links = Links.between(occupied[pair[:1]], occupied[pair[1:]], records)
-        if links.interlock():
-            yield find(cells[pair], distinct(occupied[pair])[0]) == ABSENT
-        elif np.ptp(block := links.beyond_chance(np.zeros(len(records), np.int64))):
+        if not any(set(names) <= set(table) for table in spec.linked_tables):
+            if links.interlock():  # the unprinted crossing of two bandings
+                yield find(cells[pair], distinct(occupied[pair])[0]) == ABSENT
+        elif links.nested() and np.ptp(block := links.beyond_chance(np.zeros(len(records), np.int64))):
+            _log.warning("One of %s and %s lies within the other, so their other combinations get no row.", *names)
             sides = []
             for number in pair:
                 of_code = np.full(len(dimensions[number].codes), ABSENT)
                 of_code[occupied[number]] = block + 1
                 sides.append(of_code[cells[number]])
             yield (sides[0] != sides[1]) & (np.minimum(*sides) != ABSENT)
-        else:
-            continue
-        _log.warning(
-            "Some codes of %s occur only with some of %s, which is taken to be public: the other combinations "
-            "get no row.",
-            *(dimensions[number].name for number in pair),
-        )
+        elif links.interlock() and not any(set(names) <= set(combination) for combination in spec.impossible):
+            _log.warning(
+                "Some codes of %s never occur with some of %s. If readers know that, list them under impossible: "
+                "suppressed, such cells protect nothing.",
+                *names,
+            )
