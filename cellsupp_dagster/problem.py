@@ -75,7 +75,7 @@ class Problem:
     sensitive: Mask  # never exactly computable, even with both levels zero, and protected against `insiders`
     lower: Floats  # the cell must be able to fall this far
     upper: Floats  # and to rise this far
-    unit: float = 0.0  # 1 for counts: a smaller move leaves a cell exactly computable
+    unit: float | Floats = 0.0  # 1 for counts, for all cells or for each: a smaller move leaves a cell computable
     insiders: Insiders | None = None
     revealed_sums: Callable[[Mask], Sums] | None = None  # the sums that a pattern must protect as well
     tied_to: Ints | None = None  # the first of the cells that are hidden or published together with this one
@@ -108,6 +108,10 @@ class Problem:
         return (self.room_below > 0) | (self.room_above > 0)
 
     @property
+    def units(self) -> Floats:
+        return np.broadcast_to(np.asarray(self.unit, np.float64), self.size)
+
+    @property
     def ties(self) -> Ints:
         return np.arange(self.size) if self.tied_to is None else self.tied_to
 
@@ -138,7 +142,7 @@ class Problem:
             sensitive=np.r_[self.sensitive, np.zeros(count, bool)],
             lower=np.r_[self.lower, sums.lower],
             upper=np.r_[self.upper, sums.upper],
-            unit=self.unit,
+            unit=self.unit if np.ndim(self.unit) == 0 else np.r_[self.unit, np.zeros(count)],
             insiders=insiders,
             tied_to=None if self.tied_to is None else np.r_[self.tied_to, self.size + np.arange(count)],
             layout=self.layout,

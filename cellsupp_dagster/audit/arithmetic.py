@@ -28,11 +28,14 @@ class Packed(NamedTuple):
 
 
 @njit(cache=True)
-def measure(witnesses: Packed, columns: Packed, room: Floats, reach: Floats, sums: Floats) -> tuple[Floats, Floats]:
+def measure(
+    witnesses: Packed, columns: Packed, room: Floats, reach: Floats, sums: Floats, whole: bool
+) -> tuple[Floats, Floats]:
     """Raise `reach[way, cell]` to what the witnesses prove within `room[way, cell]`.
 
     Returns each witness's largest scale in either sign, and the least move that its residual leaves credible.
     Rescales the witnesses in place. `columns` is H by column; `sums` is scratch space, two zeros for each equation.
+    With `whole`, only whole multiples of whole-numbered witnesses count.
     """
     count = len(witnesses.start) - 1
     scale, least = np.zeros((2, count)), np.full(count, np.inf)
@@ -41,9 +44,11 @@ def measure(witnesses: Packed, columns: Packed, room: Floats, reach: Floats, sum
         largest = 0.0
         for e in entries:
             largest = max(largest, abs(witnesses.data[e])) if math.isfinite(witnesses.data[e]) else np.inf
+            if whole and witnesses.data[e] != np.rint(witnesses.data[e]):
+                largest = np.inf
         if not 1e-300 < largest < 1e300:
             continue
-        factor = 2.0 ** -math.floor(math.log2(largest))  # a power of two loses no bit
+        factor = 1.0 if whole else 2.0 ** -math.floor(math.log2(largest))  # a power of two loses no bit
         residual, forward, backward = 0.0, np.inf, np.inf
         for e in entries:
             witnesses.data[e] *= factor
@@ -66,6 +71,8 @@ def measure(witnesses: Packed, columns: Packed, room: Floats, reach: Floats, sum
                 row = columns.at[k]
                 residual += abs(sums[row, 0] + sums[row, 1])
                 sums[row, 0] = sums[row, 1] = 0.0
+        if whole:
+            forward, backward = np.floor(forward), np.floor(backward)
         scale[RISE, w], scale[FALL, w], least[w] = forward, backward, residual / TOLERANCE
         for e in entries:
             cell, move = witnesses.at[e], witnesses.data[e]

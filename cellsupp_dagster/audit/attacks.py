@@ -65,7 +65,7 @@ def attack(problem: Problem, hidden: Mask, hints: sp.csr_matrix | None = None, i
     ends = outsider.reach[:, failures.cell]
     for at in np.flatnonzero(failures.insider != NOBODY).tolist():
         ends[:, at] = broken[int(failures.cell[at]), int(failures.fault[at]), int(failures.insider[at])]
-    verdict = audited.verdict(outsider.reach, failures)
+    verdict = audited.verdict(outsider.reach, failures, np.zeros(audited.problem.size, bool))
     return Attack(**vars(verdict), exact=exact[: audited.size], failure_below=ends[FALL], failure_above=ends[RISE])
 
 
@@ -88,7 +88,7 @@ class _Attacker:
         self.outsider = _View(
             audited.room, tighten(Packed.of(self._among(audited.room)), audited.room), np.zeros_like(audited.room)
         )
-        measure(Packed.of(hints), audited.columns, audited.room, self.outsider.reach, self._scratch)
+        measure(Packed.of(hints), audited.columns, audited.room, self.outsider.reach, self._scratch, False)
 
     def _among(self, room: Floats) -> sp.csr_matrix:
         """H without the cells that cannot move."""
@@ -115,7 +115,7 @@ class _Attacker:
 
     def level(self, cell: int, fault: Fault) -> float:
         if fault == Fault.COMPUTABLE:
-            return self.problem.unit
+            return float(self.problem.units[cell])
         return float((self.problem.lower if fault == Fault.LOWER else self.problem.upper)[cell])
 
     def holds(self, view: _View, cell: int, fault: Fault, level: float) -> bool:
@@ -134,7 +134,7 @@ class _Attacker:
             if self._keep:
                 self._found.append((cells, moves))
             witness = Packed(np.array([0, len(cells)]), cells, moves)
-            measure(witness, self.audited.columns, view.room, view.reach, self._scratch)
+            measure(witness, self.audited.columns, view.room, view.reach, self._scratch, False)
             if meets(view.reach[way, cell], goal):
                 return True
             view.outer[way, cell] = min(view.outer[way, cell], bound)

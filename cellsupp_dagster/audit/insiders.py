@@ -32,7 +32,7 @@ def remainders(problem: Problem, hidden: Mask) -> Packed:
 
 
 def unanswered(
-    problem: Problem, hidden: Mask, witnesses: Packed, scale: Floats, least: Floats
+    problem: Problem, hidden: Mask, witnesses: Packed, scale: Floats, least: Floats, whole: bool
 ) -> tuple[Ints, Ints, Ints]:
     """The cell, fault and insider of each requirement that is proven against outsiders, but not against them."""
     assert problem.insiders is not None
@@ -41,15 +41,17 @@ def unanswered(
     count = 1 + int(max(owner.max(initial=NOBODY), rest.at.max(initial=NOBODY)))
 
     need = np.full((len(Fault), problem.size), np.nan)
-    need[COMPUTABLE] = problem.unit
+    need[COMPUTABLE] = problem.units
     if problem.insiders.level == "full":
         need[LOWER] = np.where(problem.lower > 0, problem.lower, np.nan)
         need[UPPER] = np.where(problem.upper > 0, problem.upper, np.nan)
-        need[COMPUTABLE, need[UPPER] >= problem.unit] = np.nan  # implied
+        need[COMPUTABLE, need[UPPER] >= problem.units] = np.nan  # implied
     need[:, ~problem.sensitive] = np.nan
 
     by_witness = sp.csr_matrix(witnesses[::-1], shape=(len(least), problem.size))
     limits = Packed(*_limits(witnesses, scale, owner, rest, count))
+    if whole:
+        np.floor(limits.data, out=limits.data)
     noise = ROUNDING * np.abs(problem.value)
     found = _unanswered(Packed.of(by_witness.tocsc()), scale, least, limits, need, owner, rest, noise, count)
     return found[0::3], found[1::3], found[2::3]

@@ -20,8 +20,12 @@ def verify(problem: Problem, hidden: Mask, witnesses: sp.csr_matrix) -> Verdict:
     A failure means "not proven"; `attack` tells whether it is real. A faulty witness spoils no other.
     """
     audited = AuditedPattern.of(problem, hidden)
-    reach, failures = audited.check(audited.admit(witnesses))
-    return audited.verdict(reach, failures)
+    admitted = audited.admit(witnesses)
+    reach, failures = audited.check(admitted)
+    whole = audited.problem.units > 0
+    if whole.any():
+        whole[audited.check(admitted, whole=True)[1].cell] = False
+    return audited.verdict(reach, failures, whole)
 
 
 @dataclass(frozen=True)
@@ -67,14 +71,14 @@ class AuditedPattern:
             copy = sp.hstack([copy, copy @ self.sums.parts.T], format="csr")
         return copy
 
-    def check(self, admitted: sp.csr_matrix) -> tuple[Floats, Failures]:
+    def check(self, admitted: sp.csr_matrix, whole: bool = False) -> tuple[Floats, Failures]:
         """The proven reach of each cell, as [way, cell], and every requirement left unproven."""
         problem, witnesses = self.problem, Packed.of(admitted)
         reach = np.zeros_like(self.room)
-        scale, least = measure(witnesses, self.columns, self.room, reach, self.scratch())
+        scale, least = measure(witnesses, self.columns, self.room, reach, self.scratch(), whole)
         groups: list = self.open_to_outsiders(reach)
         if problem.insiders is not None:
-            groups.append(unanswered(problem, self.hidden, witnesses, scale, least))
+            groups.append(unanswered(problem, self.hidden, witnesses, scale, least, whole))
         return reach, Failures.of(*groups)
 
     def open_to_outsiders(self, reach: Floats) -> list:
@@ -84,23 +88,25 @@ class AuditedPattern:
             Fault.PUBLISHED: protected & ~hidden,
             Fault.LOWER: hidden & (problem.lower > 0) & ~meets(reach[FALL], problem.lower),
             Fault.UPPER: hidden & (problem.upper > 0) & ~meets(reach[RISE], problem.upper),
-            Fault.COMPUTABLE: hidden & problem.sensitive & ~meets(reach.max(axis=0), problem.unit),
+            Fault.COMPUTABLE: hidden & problem.sensitive & ~meets(reach.max(axis=0), problem.units),
         }
         return [(np.flatnonzero(mask), fault, NOBODY) for fault, mask in failing.items()]
 
     def scratch(self) -> Floats:
         return np.zeros((self.problem.equations.shape[0], 2))
 
-    def verdict(self, reach: Floats, failures: Failures) -> Verdict:
+    def verdict(self, reach: Floats, failures: Failures, whole: Mask) -> Verdict:
         known = np.flatnonzero(self.hidden & ~self.problem.with_ties(self.problem.forced | self.problem.movable))
-        return Verdict(failures, reach[FALL, : self.size], reach[RISE, : self.size], known, self.sums)
+        return Verdict(
+            failures, reach[FALL, : self.size], reach[RISE, : self.size], known, self.sums, whole[: self.size]
+        )
 
 
 def _refuse_malformed(problem: Problem) -> None:
     """A NaN or a missing entry would make a requirement vanish."""
-    amounts = [problem.room_below, problem.room_above, problem.lower, problem.upper]
+    amounts = [problem.room_below, problem.room_above, problem.lower, problem.upper, problem.units]
     arrays = [*amounts, problem.value, problem.forced, problem.sensitive]
-    sound = [problem.equations.shape[1] == problem.size, problem.unit >= 0, np.isfinite(problem.equations.data).all()]
+    sound = [problem.equations.shape[1] == problem.size, np.isfinite(problem.equations.data).all()]
     sound += [np.isfinite(problem.value).all(), *((amount >= 0).all() for amount in amounts)]
     if (insiders := problem.insiders) is not None:
         arrays.append(insiders.owner)

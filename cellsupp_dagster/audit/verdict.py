@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellsupp_dagster.problem import NOBODY, Floats, Ints, Sums
+from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Sums
 
 
 class Fault(IntEnum):
@@ -61,6 +61,7 @@ class Verdict:
     reach_above: Floats  # or this much larger
     known_hidden: Ints  # secondaries that the attacker knows anyway, such as zeros and must-publish cells
     sums: Sums | None  # the revealed sums that were checked as well
+    whole: Mask  # counts whose requirements are met by whole-numbered witnesses, and so against integer programming
 
     @property
     def safe(self) -> bool:

@@ -63,7 +63,7 @@ def reduce_problem(problem: Problem) -> Reduction:
     charged = np.where(forced, 0.0, cost * (1 + TIE_BREAK * height))
     cell, sign, level, guarded = _requirements(
         problem, merged(np.maximum, problem.lower), merged(np.maximum, problem.upper),
-        merged(np.logical_or, problem.sensitive),
+        merged(np.logical_or, problem.sensitive), merged(np.maximum, problem.units),
     )  # fmt: skip
     shares = _shares(problem, cells, group, below)
     own_cost = merged(np.maximum, np.bincount(problem.ties, problem.cost, problem.size)[problem.ties])
@@ -86,7 +86,7 @@ def reduce_problem(problem: Problem) -> Reduction:
         owner=owner[cells[leaders]],
         block=block,
         longest=np.diff(by_row.indptr).max(initial=0),
-        two_sided=bool(problem.unit == 0 and below.all() and above.all() and shares["share_room"].all()),
+        two_sided=bool(not problem.units.any() and below.all() and above.all() and shares["share_room"].all()),
         cell=cell,
         sign=sign,
         level=level,
@@ -154,10 +154,12 @@ def _distinct_rows(equations: sp.csr_matrix) -> sp.csr_matrix:
     return equations[first[np.diff(equations.indptr)[first] > 0]]
 
 
-def _requirements(problem: Problem, lower: Floats, upper: Floats, sensitive: Mask) -> tuple[Ints, Ints, Floats, Mask]:
+def _requirements(
+    problem: Problem, lower: Floats, upper: Floats, sensitive: Mask, unit: Floats
+) -> tuple[Ints, Ints, Floats, Mask]:
     """Cell, sign, level, and whether insiders count: the largest level first."""
     insiders = None if problem.insiders is None else problem.insiders.level
-    least = max(problem.unit, _ANY_MOVE)
+    least = unit.clip(_ANY_MOVE)
     implied = {None: np.maximum(lower, upper) >= least, "exact": np.zeros_like(sensitive), "full": upper >= least}
     levels = np.stack([lower, upper, np.where(sensitive & ~implied[insiders], least, 0.0)])
     kind, cell = np.nonzero(levels)
