@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.table.sums import FLOAT_NOISE
 
 SLACK = 1e-9  # a level may exceed its room by this share, as float noise
 

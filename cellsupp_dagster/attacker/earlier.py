@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats import read_published
 from cellsupp_dagster.formats.files import name_of, open_binary, sealed
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE, decimals
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.dimensions import DimensionSpec
@@ -22,7 +23,6 @@ from cellsupp_dagster.table import Dimension, Table, additivity, hierarchy
 from cellsupp_dagster.table.classify import hierarchy_files
 from cellsupp_dagster.table.equations import Axis, find_axes
 from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find
-from cellsupp_dagster.table.sums import FLOAT_NOISE, decimals
 
 CELLS_VERSION = "1"  # of the confidential cells file, which a release writes and this module reads
 

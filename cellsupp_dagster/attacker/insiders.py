@@ -8,11 +8,11 @@ from functools import reduce
 import numpy as np
 import scipy.sparse as sp
 
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import NOBODY, Insiders, Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.rollup import Rollup, ones
-from cellsupp_dagster.table.sums import FLOAT_NOISE
 
 _log = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.attacker.earlier import EarlierRelease
 from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.equations import equation_matrix
-from cellsupp_dagster.table.sums import FLOAT_NOISE
 
 _log = logging.getLogger(__name__)
 
