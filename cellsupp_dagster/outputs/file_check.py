@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from cellsupp_dagster.outputs.checks import Check
 from cellsupp_dagster.outputs.derived import derive
 from cellsupp_dagster.outputs.layout import public_columns, public_schema
-from cellsupp_dagster.outputs.public import public_files, public_table, words_of
+from cellsupp_dagster.outputs.public import marks, public_files, public_table, words_of
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
@@ -69,6 +69,8 @@ def _wrong_rows(spec: Spec, table: Table, hidden: Mask, primary: Mask, public: p
             yield f"has a {name} that does not follow from what it shows", _differ(found.to_numpy(), expected)
         elif column.role == "flag":
             yield "flags a cell wrongly", found.to_numpy() != hidden
+        elif column.role == "mark":
+            yield "marks a cell wrongly", found.to_numpy() != marks(spec, table, hidden).to_numpy(zero_copy_only=False)
 
 
 def _differ(one: Floats, other: Floats) -> Mask:

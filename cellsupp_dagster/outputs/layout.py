@@ -9,6 +9,7 @@ from typing import Literal
 import pyarrow as pa
 
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.outputs import MARK, small_below
 from cellsupp_dagster.spec.values import Share
 
 SUPPRESSED = "suppressed"
@@ -17,7 +18,7 @@ SUPPRESSED = "suppressed"
 @dataclass(frozen=True)
 class PublicColumn:
     name: str
-    role: Literal["code", "label", "figure", "derived", "flag"]
+    role: Literal["code", "label", "figure", "derived", "flag", "mark"]
     type: pa.DataType
     description: str
     made_of: tuple[str, ...] = ()  # the dimensions and variables of the validated table that it is computed from
@@ -31,6 +32,7 @@ def public_columns(spec: Spec) -> list[PublicColumn]:
         *(column for name in spec.published_values for column in _of_figure(spec, name)),
         *(_derived(spec, name) for name in spec.derived),
         PublicColumn(SUPPRESSED, "flag", pa.bool_(), "Whether the cell is suppressed."),
+        *_mark(spec),
     ]
 
 
@@ -58,6 +60,13 @@ def _derived(spec: Spec, name: str) -> PublicColumn:
         formula = " / ".join(derived.ratio) + (f", per {derived.per:,.15g}" if derived.per != 1 else "")
     description, reveals = f"{formula}, or null unless both are shown.", _protected(spec, *derived.made_of)
     return PublicColumn(name, "derived", pa.float64(), description, derived.made_of, reveals, derived.decimals)
+
+
+def _mark(spec: Spec) -> Iterator[PublicColumn]:
+    if n := small_below(spec):
+        name, outputs = spec.value_name, spec.outputs
+        description = f"Where suppressed: {outputs.small_mark} if {name} is under {n}, and {outputs.mark} if it is not."
+        yield PublicColumn(MARK, "mark", pa.string(), description, (name,))
 
 
 def _protected(spec: Spec, *figures: str) -> tuple[str, ...]:

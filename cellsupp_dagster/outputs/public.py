@@ -12,6 +12,7 @@ from cellsupp_dagster.outputs.layout import PublicColumn, public_columns, public
 from cellsupp_dagster.outputs.workbook import workbook
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.outputs import small_below
 from cellsupp_dagster.table import Table
 
 
@@ -29,6 +30,8 @@ def public_table(spec: Spec, table: Table, hidden: Mask) -> pa.Table:
                 columns[column.name] = pa.array(derive(spec.derived[column.name], shown, table.grid), from_pandas=True)
             case "flag":
                 columns[column.name] = pa.array(hidden[table.printed])
+            case "mark":
+                columns[column.name] = marks(spec, table, hidden[table.printed])
     return pa.table(columns, schema=public_schema(spec))
 
 
@@ -36,6 +39,12 @@ def shown_values(spec: Spec, table: Table, hidden: Mask, name: str) -> Floats:
     """A figure in the printed cells, NaN where suppressed."""
     values = table.variables[name].value + 0.0  # which turns -0.0 into 0.0
     return np.where(hidden & (name in spec.protected_values), np.nan, values)[table.printed]
+
+
+def marks(spec: Spec, table: Table, suppressed: Mask) -> pa.Array:
+    """For each printed cell, its mark if it is `suppressed`. Small means small, whether or not the cell is primary."""
+    small = table.variables[spec.value_name].value[table.printed] < (small_below(spec) or 0)
+    return pa.array(np.where(small, spec.outputs.small_mark or "", spec.outputs.mark), pa.string(), mask=~suppressed)
 
 
 def words_of(column: PublicColumn, table: Table) -> pa.Array:

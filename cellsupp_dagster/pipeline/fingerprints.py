@@ -65,6 +65,8 @@ def spec_hash(spec: Spec) -> str:
     )
     for entry in settings["previous"]:
         entry.update({key: entry[key] and _file_hash(entry[key]) for key in ("published", "cells")})
+    if spec.outputs.small_mark is not None:  # the one key of `outputs` that tells the reader something
+        settings["small_mark"] = True
     return digest(json.dumps(settings, default=_file_hash))
 
 

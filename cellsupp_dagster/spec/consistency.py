@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
 from cellsupp_dagster.spec.knowledge import Override
+from cellsupp_dagster.spec.outputs import check_marks
 from cellsupp_dagster.spec.rules import Given, MinContributors, SmallCount, contributors_read
 from cellsupp_dagster.spec.values import Share
 
@@ -26,6 +27,7 @@ def check(spec: Spec) -> None:
             raise ValueError(f"values.{name}: {fault}" if spec.values else str(fault)) from None
     _tables_agree(spec)
     _columns_are_distinct(spec)
+    check_marks(spec)
 
 
 def _keys_fit_the_kind(spec: Spec) -> None:

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+import re
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from cellsupp_dagster.spec.base import Section
+from cellsupp_dagster.spec.rules import SmallCount
+
+if TYPE_CHECKING:
+    from cellsupp_dagster.spec.release import Spec
+
+MARK = "mark"  # the public column that `small_mark` adds
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -22,6 +29,11 @@ class Outputs(Section):
     """Also publish NAME.xlsx, a cross-tab."""
     mark: str = "x"
     """What the cross-tab shows in a suppressed cell."""
+    small_mark: str | None = None
+    """A mark such as `<5` for the suppressed counts under `small_count`'s n, which leaves `mark` to the others.
+
+    Readers then know which is which, so a small count is only kept from being computed exactly.
+    """
     status_codes: tuple[Literal["sdmx", "tau_argus"], ...] = ()
     """Add SDMX CONF_STATUS or tau-Argus status numbers to the confidential cells file."""
     republish: Literal["auto", "protect", "replace"] = "auto"
@@ -43,8 +55,8 @@ class Outputs(Section):
     def _options_have_their_file(self) -> Self:
         if self.csv_bom and not self.csv:
             raise ValueError("csv_bom goes with csv: true only")
-        if self.mark != type(self).model_fields["mark"].default and not self.excel:
-            raise ValueError("mark goes with excel: true only")
+        if self.mark != type(self).model_fields["mark"].default and not (self.excel or self.small_mark):
+            raise ValueError("mark goes with excel: true or small_mark only")
         return self
 
 
@@ -55,3 +67,27 @@ class Checks(Section):
     """The largest share of the printed cells, totals included, that may be suppressed: 0.3 is 30 %."""
     max_share_value_hidden: Share | None = None
     """The same, with each cell weighted by its absolute value."""
+
+
+def small_below(spec: Spec) -> int | None:
+    """The n below which a suppressed count gets `small_mark`. The count is the first protected figure."""
+    if spec.outputs.small_mark is None:
+        return None
+    rules = spec.for_value(spec.value_name).rules
+    return max((rule.n for rule in rules if isinstance(rule, SmallCount)), default=None)
+
+
+def check_marks(spec: Spec) -> None:
+    """Raises a ValueError unless `small_mark` tells the truth about a table of counts."""
+    mark, n = spec.outputs.small_mark, small_below(spec)
+    if mark is None:
+        return
+    if n is None or not spec.for_value(spec.value_name).whole_units:
+        raise ValueError(f"outputs.small_mark needs {spec.value_name} to be whole counts under the rule small_count")
+    if not mark.strip() or not mark.isprintable() or mark == spec.outputs.mark:
+        raise ValueError("outputs.small_mark must be visible, and differ from outputs.mark")
+    true = rf"\[?(n?<{n}|n?(<=|≤){n - 1}|[01][-\u2013]{n - 1})\]?"
+    if re.search(r"\d", mark) and not re.fullmatch(true, mark.replace(" ", "")):
+        raise ValueError(f"outputs.small_mark stands for the counts under {n}: write <{n}, or a mark without digits")
+    if MARK in (*spec.dimensions, *spec.figures, *spec.derived):
+        raise ValueError(f"with outputs.small_mark, the published table would have two columns called {MARK}")
