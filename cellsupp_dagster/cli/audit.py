@@ -22,6 +22,7 @@ from cellsupp_dagster.pipeline.progress import signs_of_life
 from cellsupp_dagster.problem import NOBODY, Problem
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec, load_spec
+from cellsupp_dagster.storage.addresses import folder_at
 from cellsupp_dagster.storage.folders import Folder
 from cellsupp_dagster.suppression import find_witnesses
 from cellsupp_dagster.table import Table
@@ -81,11 +82,11 @@ def audit(arguments: Namespace) -> int:
 def _confidential_folder(out: str | None, published: str) -> Folder:
     """Beside the public/ folder that holds the table or is the working directory, or else in the latter."""
     if out is not None:
-        return Folder.at(f"{out.rstrip('/')}/confidential", private=True)
+        return folder_at(f"{out.rstrip('/')}/confidential", private=True)
     here = Path.cwd()
     starts = [here] if "://" in published else [Path(published).absolute().parent, here]
     beside_public = [start.parent for start in starts if start.name == "public"]
-    return Folder.at([*beside_public, here][0] / "confidential", private=True)
+    return folder_at([*beside_public, here][0] / "confidential", private=True)
 
 
 def _intervals(subject: Subject, result: Attack, every: bool) -> pd.DataFrame:

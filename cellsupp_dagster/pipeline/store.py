@@ -18,6 +18,7 @@ from cellsupp_dagster.pipeline.results import ChosenPattern, Published, Step
 from cellsupp_dagster.problem import Pattern
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec.suppression import Suppression
+from cellsupp_dagster.storage.addresses import folder_at, parent_of
 from cellsupp_dagster.storage.folders import Folder
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.versions import STEP
@@ -72,12 +73,12 @@ def load(address: str | Path | Folder) -> Step[Any]:
         stored["seconds"],
         tuple(stored["warnings"]),
         stored["outdated"],
-        load_raw=lambda: load(folder.beside("raw_table")),
+        load_raw=lambda: load(parent_of(folder) / "raw_table"),
     )
 
 
 def _folder(address: str | Path | Folder) -> Folder:
-    return address if isinstance(address, Folder) else Folder.at(address, private=True)
+    return address if isinstance(address, Folder) else folder_at(address, private=True)
 
 
 def _take_apart(data: object) -> tuple[str, Frames, dict[str, Any]]:

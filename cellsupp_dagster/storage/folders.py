@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, suppress
-from pathlib import Path
 
 from cellsupp_dagster.urls import without_passwords
 
@@ -27,16 +25,6 @@ class Folder(ABC):
     url: str
     private: bool
     parent: Folder | None  # the folder that this one was reached from, with `/`
-
-    @staticmethod
-    def at(address: str | Path, *, private: bool) -> Folder:
-        from cellsupp_dagster.storage.local import LocalFolder
-        from cellsupp_dagster.storage.remote import RemoteFolder
-
-        url = os.fspath(address).removeprefix("file://")
-        if "://" in url:
-            return RemoteFolder(url, private)
-        return LocalFolder(Path(url).expanduser().resolve(), private)
 
     @property
     @abstractmethod
@@ -82,11 +70,6 @@ class Folder(ABC):
         probe = scratch_name("probe")
         self.write(probe, b"")
         self.remove(probe)
-
-    def beside(self, name: str) -> Folder:
-        """Another folder in the same parent."""
-        parent = self.parent or Folder.at(self.url[: max(map(self.url.rfind, ("/", os.sep)))], private=self.private)
-        return parent / name
 
     def url_of(self, name: str) -> str:
         return (self / name).url

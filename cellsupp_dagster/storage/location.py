@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cellsupp_dagster.errors import CellsuppError, ProtectionError, SpecError
+from cellsupp_dagster.storage.addresses import folder_at
 from cellsupp_dagster.storage.folders import Folder
 from cellsupp_dagster.storage.partitions import folder_name
 from cellsupp_dagster.storage.release_files import CELLS, EXTRAS, PUBLISHED, Files, public_id
@@ -30,7 +31,7 @@ class Location:
         def folder(address: str | Path | None, part: str) -> Folder:
             if not (address or out):
                 raise SpecError(f"Say where the {part} files go: give an output folder, or a folder for each part.")
-            return Folder.at(address or f"{str(out).rstrip('/')}/{part}", private=part == "confidential")
+            return folder_at(address or f"{str(out).rstrip('/')}/{part}", private=part == "confidential")
 
         location = cls(folder(public, "public"), folder(confidential, "confidential"))
         parts = zip(location.public.identity, location.confidential.identity, strict=False)
