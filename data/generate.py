@@ -1,7 +1,7 @@
-"""Write the example: a fictitious business survey. Usage: python data/generate.py [FOLDER]
+"""Write the examples' data, all of it fictitious. Usage: python data/generate.py [FOLDER]
 
 Firm sizes are skewed and each activity clusters in a few districts, so that, as in a real survey, many fine cells
-have few contributors or one that dominates.
+have few contributors or one that dominates. Likewise, some schools are small, and some groups are rare in them.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import csv
 import random
 import sys
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -46,6 +47,19 @@ DISTRICTS = {
     "Islands": ("South", 3),
 }
 
+# size class: how many firms a sampled one stands for. The largest are all asked.
+WEIGHTS = {"0-9": 6, "10-49": 2, "50+": 1}
+POPULATION = 3000
+
+# district: its schools, each with its number of pupils
+SCHOOLS = {
+    "Riverside": {"Ash Grove": 420, "Bridge Street": 260, "Mill Lane": 150, "Weir View": 310},
+    "Uplands": {"High Cross": 190, "Moor End": 45, "Stone Hill": 120},
+    "Seaboard": {"Harbour Road": 510, "Lighthouse": 70, "Sandy Bay": 280, "West Cliff": 360},
+}
+LANGUAGES = {"English": 62, "Spanish": 28, "Other language": 10}  # spoken at home, with its share of the pupils
+RESULTS = ("Below", "Meets", "Exceeds")
+
 
 def size_class(employees: int) -> str:
     return "0-9" if employees < 10 else "10-49" if employees < 50 else "50+"
@@ -70,7 +84,8 @@ def write(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -
         csv.writer(file, lineterminator="\n").writerows([header, *rows])
 
 
-def generate(folder: Path) -> None:
+def write_firms(folder: Path) -> None:
+    """A census of turnover, and a monthly panel of the larger firms' payroll."""
     rng = random.Random(SEED)
     clustering = {
         activity: [share * rng.lognormvariate(0, 0.5) for _, share in DISTRICTS.values()] for activity in ACTIVITIES
@@ -94,6 +109,50 @@ def generate(folder: Path) -> None:
     write(folder / "activities.csv", ("code", "parent"), hierarchy_rows())
     write(folder / "firms.csv", ("firm", "activity", "region", "district", "size", "turnover"), firms)
     write(folder / "payroll.csv", ("month", "firm", "activity", "region", "district", "payroll"), sorted(payroll))
+
+
+def write_survey(folder: Path) -> None:
+    """A sample, stratified by size."""
+    rng, sample = random.Random(SEED), []
+    for number in range(1, POPULATION + 1):
+        [activity] = rng.choices(list(ACTIVITIES), [share for _, share, _ in ACTIVITIES.values()])
+        [district] = rng.choices(list(DISTRICTS), [share for _, share in DISTRICTS.values()])
+        employees = 1 + int(rng.lognormvariate(1.9, 1.3))
+        size = size_class(employees)
+        turnover = round(employees * ACTIVITIES[activity][2] * rng.lognormvariate(0, 0.45))
+        investment = 1 + round(turnover * rng.lognormvariate(-3, 0.9))
+        if rng.random() < 1 / WEIGHTS[size]:
+            place = DISTRICTS[district][0], district
+            sample.append((f"S{number:04}", activity, *place, size, WEIGHTS[size], turnover, employees, investment))
+    header = ("firm", "activity", "region", "district", "size", "weight", "turnover", "employees", "investment")
+    write(folder / "survey.csv", header, sample)
+
+
+def write_schools(folder: Path) -> None:
+    """Test results as a department lists them: the groups stacked in one column, and no row for an empty cell."""
+    rng, names = random.Random(SEED), {}
+    counts: Counter[tuple[str, ...]] = Counter()
+    for district_number, (district_name, schools) in enumerate(SCHOOLS.items(), 1):
+        district = f"D{district_number}"
+        names[district] = district_name
+        for school_number, (school_name, pupils) in enumerate(schools.items(), 1):
+            school, poverty = f"S{district_number}{school_number}", rng.uniform(0.15, 0.85)
+            names[school] = school_name
+            for _ in range(pupils):
+                poor = rng.random() < poverty
+                [result] = rng.choices(RESULTS, (35, 45, 20) if poor else (20, 45, 35))
+                [language] = rng.choices(list(LANGUAGES), list(LANGUAGES.values()))
+                groups = ["All students", rng.choice(["Female", "Male"]), language, *["Low income"] * poor]
+                counts.update((district, school, group, result) for group in groups)
+    rows = [(*cell, pupils) for cell, pupils in sorted(counts.items())]
+    write(folder / "schools.csv", ("district", "school", "group", "result", "pupils"), rows)
+    write(folder / "school_names.csv", ("code", "label"), names.items())
+
+
+def generate(folder: Path) -> None:
+    write_firms(folder)
+    write_survey(folder)
+    write_schools(folder)
 
 
 if __name__ == "__main__":
