@@ -13,10 +13,12 @@ from cellsupp_dagster.spec import Spec
 SLACK = 1e-9  # a level may exceed its room by this share, as float noise
 
 
-def rooms(value: Floats, extras: Mapping[str, Floats], spec: Spec) -> tuple[Floats, Floats]:
-    """The room below and above, for a cell that is suppressed."""
+def rooms(
+    value: Floats, extras: Mapping[str, Floats], spec: Spec, floor: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The room below and above, for a cell that is suppressed. `floor` is that of a count: see table/floors.py."""
     above = np.full(len(value), np.inf)
-    below = above.copy() if spec.signed else value.copy()
+    below = above.copy() if spec.signed else value - (0.0 if floor is None else floor)
     if spec.bounds and spec.bounds.percent is not None:
         above = np.abs(value) * (spec.bounds.percent / 100)
         below = np.minimum(below, above)

@@ -14,10 +14,11 @@ from cellsupp_dagster.attacker.bounds import SLACK, rooms, within_reach
 from cellsupp_dagster.attacker.insiders import find_insiders
 from cellsupp_dagster.attacker.sums import RevealedSums
 from cellsupp_dagster.errors import ProtectionError, SpecError
-from cellsupp_dagster.problem import NOBODY, Floats, Mask, Problem
+from cellsupp_dagster.problem import NOBODY, Floats, Layout, Mask, Problem
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.floors import count_floors, has_floor
 from cellsupp_dagster.table.rollup import Rollup, widest_tables
 
 if TYPE_CHECKING:
@@ -45,7 +46,8 @@ def build_problem(table: Table, primaries: Primaries, spec: Spec) -> Problem:
         known = known | history.known[: table.size]
         forced = forced | ((history.hidden[: table.size] | history.revised) & ~known)
     unknown = ((table.value != 0) | forced) & ~known
-    below, above = (np.where(unknown, room, 0.0) for room in rooms(table.value, table.extras, spec))
+    floor = count_floors(table.equations, table.value, table.printed) if has_floor(spec, table.name) else None
+    below, above = (np.where(unknown, room, 0.0) for room in rooms(table.value, table.extras, spec, floor))
     rollup = _rollup(table, spec)
     problem = Problem(
         equations=table.equations,
@@ -55,11 +57,12 @@ def build_problem(table: Table, primaries: Primaries, spec: Spec) -> Problem:
         cost=primaries.cost,
         forced=forced,
         sensitive=primaries.primary,
-        lower=primaries.lower,
+        lower=primaries.lower if floor is None else np.minimum(primaries.lower, table.value - floor),
         upper=primaries.upper,
         unit=float(spec.whole_units),
-        insiders=find_insiders(table, primaries.primary, forced, rollup, spec),
+        insiders=find_insiders(table, primaries.primary, forced, rollup, spec, floor),
         revealed_sums=RevealedSums(table, rollup, spec, below) if rollup and spec.places else None,
+        layout=Layout(table.codes, tuple(dimension.parents for dimension in table.dimensions)),
     )
     if history is not None:
         problem = _with_history(problem, history, spec)

@@ -9,15 +9,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE
-from cellsupp_dagster.problem import NOBODY, Insiders, Ints, Mask
+from cellsupp_dagster.problem import NOBODY, Floats, Insiders, Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.floors import totals_and_parts
 from cellsupp_dagster.table.rollup import Rollup, ones
 
 _log = logging.getLogger(__name__)
 
 
-def find_insiders(table: Table, primary: Mask, forced: Mask, rollup: Rollup | None, spec: Spec) -> Insiders | None:
+def find_insiders(
+    table: Table, primary: Mask, forced: Mask, rollup: Rollup | None, spec: Spec, floor: Floats | None
+) -> Insiders | None:
     """The sole contributors, numbered by their first cell. None if there is nobody to keep out."""
     level = spec.suppression.insiders
     if level == "none":
@@ -33,6 +36,8 @@ def find_insiders(table: Table, primary: Mask, forced: Mask, rollup: Rollup | No
     order = np.argsort(first)
     owner[owned] = np.argsort(order)[number]
     shares = None if rollup is None or spec.signed else _shares(table, rollup, people[order], owner)
+    if shares is not None and floor is not None:
+        shares = _with_floors(shares, table, floor)
     return Insiders(level, owner, shares)
 
 
@@ -78,3 +83,33 @@ def _shares(table: Table, rollup: Rollup, people: Ints, owner: Ints) -> sp.csr_m
     shares.eliminate_zeros()
     shares.sort_indices()
     return shares
+
+
+def _with_floors(shares: sp.csr_matrix, table: Table, floor: Floats) -> sp.csr_matrix:
+    """The least that each count can be in an insider's eyes: their share in its parts, and the floors of the others.
+
+    Only what exceeds the outsider's floor is kept.
+    """
+    total, parts = totals_and_parts(table.equations, table.value != 0)
+    unused = floor[total] - parts @ floor  # of a total's floor, by the floors of these parts
+    excess = _less(shares, floor)
+    while excess.nnz:
+        found = _less(sp.csr_matrix(parts @ excess), unused).tocoo()
+        order = np.argsort(-found.data, kind="stable")
+        cell, insider = total[found.row[order]].astype(np.int64), found.col[order]
+        most = np.unique(cell * shares.shape[1] + insider, return_index=True)[1]
+        raised = excess.maximum(sp.csr_matrix((found.data[order][most], (cell[most], insider[most])), shares.shape))
+        if (raised != excess).nnz == 0:
+            break
+        excess = raised
+    least = _less(excess, -floor)
+    least.sort_indices()
+    return least
+
+
+def _less(matrix: sp.csr_matrix, per_row: Floats) -> sp.csr_matrix:
+    """The entries that stay positive when each row's number is taken from them."""
+    matrix = matrix.copy()
+    matrix.data = np.maximum(matrix.data - np.repeat(per_row, np.diff(matrix.indptr)), 0.0)
+    matrix.eliminate_zeros()
+    return matrix

@@ -38,7 +38,8 @@ class RevealedSums:
             level = np.max(levels, axis=0)
         parts, level = parts[level > 0], level[level > 0]
         lower, upper = rules.settle(level, level, parts @ table.value, self.spec)
-        lower = within_reach(lower, parts @ self.room_below)
+        room = parts @ self.room_below
+        lower = within_reach(np.minimum(lower, room) if self.spec.whole_units else lower, room)
         parts.resize(len(level), width)
         return Sums(parts, lower, upper)
 

@@ -31,6 +31,7 @@ class Attacker:
         self.cells = sorted(self.atoms)
         self.value = {cell: sum(self.contributions([cell]).values()) for cell in self.cells}
         self.overrides = {self._address(entry["cell"]): entry for entry in spec.get("overrides", [])}
+        self.floor = self._floors()
         self.levels = {cell: levels for cell in self.cells if (levels := self._levels(cell)) is not None}
 
         shown = public.set_index(self.names)[spec.get("value", "count")]
@@ -62,6 +63,21 @@ class Attacker:
             for cell in itertools.product(*spans):
                 self.finest[table, cell].add(finest)
                 self.atoms[cell].add(number)
+
+    def _floors(self, insider: object = None) -> dict[Cell, float]:
+        """The least that each cell can be. A count with a row is at least 1, and an insider knows their share."""
+        rules = {rule["rule"] for rule in self.spec["rules"]}
+        counts = self.spec.get("counts", "value" not in self.spec or "small_count" in rules)
+        floor = {
+            cell: max(min(1, self.value[cell]) * counts, self.contributions([cell]).get(insider, 0))
+            for cell in self.cells
+        }
+        for _ in range(3 * counts):  # up one linked table, down a chain of single parts, and up the next
+            for (_, cell), parts in self.finest.items():
+                floor[cell] = max(floor[cell], sum(floor[part] for part in parts))
+                if len(parts) == 1:
+                    floor[min(parts)] = floor[cell]
+        return floor
 
     def _address(self, codes: dict[str, str]) -> Cell:
         return tuple(codes.get(name, "Total") for name in self.names)
@@ -105,16 +121,16 @@ class Attacker:
         if not found or override.get("status") == "safe":
             return None
         lower, upper = map(max, zip(*found, strict=True))
-        return lower if self.spec.get("signed") else min(lower, value), upper
+        return lower if self.spec.get("signed") else min(lower, value - self.floor[cell]), upper
 
     def rooms(self, insider: object = None, floors: bool = False) -> np.ndarray:
         """How far each cell can fall and rise, for all that the attacker knows before doing any sums."""
-        rooms = []
+        rooms, floor = [], self._floors(insider) if floors else self.floor
         for cell in self.cells:
             amounts, value = self.contributions([cell]), self.value[cell]
-            below, above = math.inf if self.spec.get("signed") else value, math.inf
+            below, above = math.inf if self.spec.get("signed") else value - floor[cell], math.inf
             if floors and not self.spec.get("signed"):
-                below = sum(amount for who, amount in amounts.items() if who != insider)
+                below = min(below, sum(amount for who, amount in amounts.items() if who != insider))
             if (percent := self.spec.get("bounds", {}).get("percent")) and value:
                 below, above = min(below, percent / 100 * abs(value)), percent / 100 * abs(value)
             rooms.append((below, above) if cell in self.hidden and set(amounts) != {insider} else (0, 0))
@@ -178,11 +194,11 @@ class Attacker:
         """The primaries that miss a level in the eyes of an insider, who knows their own share of every cell."""
         found = set()
         for insider, targets in self._targets():
-            rooms = self.rooms(insider, floors=True)
+            rooms, floor = self.rooms(insider, floors=True), self._floors(insider)
             for cell in targets - found:
                 lower, upper = self.levels[cell]
                 if not self.spec.get("signed"):
-                    rest = sum(amount for who, amount in self.contributions([cell]).items() if who != insider)
+                    rest = self.value[cell] - floor[cell]
                     lower = max(0, min(lower, rest - 1e-11 * self.value[cell]))
                 if self._short([cell], lower, upper, rooms):
                     found.add(cell)

@@ -1,0 +1,53 @@
+"""The least that each suppressed count can be. A cell that has a row is not empty, and neither are its parts."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from cellsupp_dagster.problem import Floats, Mask
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.rules import SmallCount
+from cellsupp_dagster.table.empty_cells import lists_zeros
+
+
+def has_floor(spec: Spec, name: str) -> bool:
+    """Whether a row tells the reader that this figure is at least 1 there. A weighted count is a count too."""
+    own = spec.for_value(name)
+    if own.signed or lists_zeros(spec):
+        return False
+    counts = spec.figures[name].count is not None or any(isinstance(rule, SmallCount) for rule in own.rules)
+    denied = (spec.counts if spec.figures[name].counts is None else spec.figures[name].counts) is False
+    return own.whole_units or (counts and not denied)
+
+
+def count_floors(equations: sp.csr_matrix, value: Floats, has_row: Mask | bool = True) -> Floats:
+    """Each cell's floor: 1 if it has a row and is not zero, and for a total the sum of its parts' floors.
+
+    Nothing shows that a cell without a row is not empty, so it has only the floor that the others give it.
+    """
+    own = np.where(has_row, np.minimum(value, 1.0), 0.0)
+    total, parts = totals_and_parts(equations, value != 0)
+    return np.minimum(raised_to_parts(own, total, parts), value)
+
+
+def totals_and_parts(equations: sp.csr_matrix, among: Mask) -> tuple[np.ndarray, sp.csr_matrix]:
+    """The equations that make one cell the sum of others, if the cells not `among` are left out: it, and those.
+
+    A total with one part is also that part's only part, which carries a floor from one linked table to another.
+    """
+    kept = sp.csr_matrix(equations @ sp.diags(among.astype(np.float64)))
+    kept.eliminate_zeros()
+    both = sp.vstack([kept, -kept], format="csr")
+    sums = both[(both < 0).getnnz(axis=1) == 1]
+    return (sums < 0).indices, sums.maximum(0)
+
+
+def raised_to_parts(floor: Floats, total: np.ndarray, parts: sp.csr_matrix) -> Floats:
+    """Bound propagation: no total is below the sum of its parts' floors."""
+    while True:
+        raised = floor.copy()
+        np.maximum.at(raised, total, parts @ floor)
+        if np.array_equal(raised, floor):
+            return floor
+        floor = raised
