@@ -11,7 +11,6 @@ import pyarrow as pa
 from cellsupp_dagster.outputs.arrow import bare_parquet, words_at
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.sensitivity import Primaries
-from cellsupp_dagster.sensitivity.status import argus_status, sdmx_status
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.hierarchy import to_json
@@ -59,16 +58,9 @@ def cells_file(spec: Spec, outcome: Outcome) -> bytes:
     if table.contributors is not None:
         facts["contributors"] = table.contributors
     if "sdmx" in spec.outputs.status_codes:
-        facts["CONF_STATUS"] = sdmx_status(outcome.hidden, primaries.primary, primaries.rule, primaries.dominant)
+        facts["CONF_STATUS"] = primaries.sdmx_status(outcome.hidden)
     if "tau_argus" in spec.outputs.status_codes:
-        facts["tau_argus_status"] = argus_status(
-            outcome.hidden,
-            primaries.primary,
-            primaries.rule,
-            primaries.must_publish,
-            outcome.forced,
-            primaries.declared_safe,
-        )
+        facts["tau_argus_status"] = primaries.argus_status(outcome.hidden, outcome.forced)
     if not table.printed.all():
         facts["printed"] = table.printed
     columns = beside({**_codes(table), **{name: table.variables[name].value for name in spec.figures}}, facts)

@@ -3,121 +3,167 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
+from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.sensitivity import rules
-from cellsupp_dagster.sensitivity.overrides import gather
+from cellsupp_dagster.sensitivity.findings import Findings
+from cellsupp_dagster.sensitivity.groups import apply_group
+from cellsupp_dagster.sensitivity.overrides import Decisions, gather
+from cellsupp_dagster.sensitivity.reasons import Reason
+from cellsupp_dagster.sensitivity.zeros import cancelling_pairs, zeros_that_reveal
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.rules import Dominance
+from cellsupp_dagster.spec.rules import Dominance, Group, Rule
 from cellsupp_dagster.table import Table
 
-REASONS = ("", "p_percent", "dominance", "min_contributors", "small_count", "given", "zero", "override")
+_RULE_NAMES = list(dict.fromkeys(reason.rule for reason in Reason))
+_DECISIONS = ("must_publish", "must_hide", "declared_safe", "cost")
+_ARGUS = {"safe": 1, "safe by hand": 2, "must be published": 10, "secondary": 11, "secondary by hand": 12}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Primaries:
-    """What the rules and the overrides say of each cell of a table."""
+    """What the rules and the overrides say of each cell of a table.
 
-    primary: Mask
-    rule: pd.Categorical  # one of REASONS: the rule that gave the largest level, or "" for a cell that is not primary
-    dominant: Ints  # the n of that rule, if it is `dominance`, else 0
+    With several figures, a cell is primary if it is for any of them. The levels and the cost are then the first
+    protected figure's, and `of` turns to the reasons and levels of one alone.
+    """
+
+    reason: NDArray[np.int8]  # a Reason
     lower: Floats
     upper: Floats
     must_publish: Mask
     must_hide: Mask
     declared_safe: Mask
     cost: Floats
+    figures: Mapping[str, Findings] = field(default_factory=dict)  # the protected ones, if there are several
 
     def __repr__(self) -> str:
         return f"Primaries({int(self.primary.sum())} of {len(self.primary)} cells)"
 
+    def of(self, name: str) -> Primaries:
+        if not self.figures:
+            return self
+        own = self.figures[name]
+        return replace(self, reason=own.reason, lower=own.lower, upper=own.upper, figures={})
+
+    @cached_property
+    def primary(self) -> Mask:
+        return self.reason > Reason.NONE
+
+    @cached_property
+    def rule(self) -> pd.Categorical:
+        """Each cell's reason as the cells file names it: "" where it is not primary."""
+        position = np.array([_RULE_NAMES.index(reason.rule) for reason in Reason], np.int8)
+        return pd.Categorical.from_codes(position[self.reason], pd.Index(_RULE_NAMES))
+
+    def why(self, cell: int, spec: Spec) -> str:
+        """The words that follow "is primary, by". They quote the spec, and no value."""
+        reason = Reason(self.reason[cell])
+        name = next(name for name in spec.protected_values if self.of(name).reason[cell] == reason)
+        settings = [_settings(rule) for rule in spec.for_value(name).rules if _reason(rule) == reason]
+        judged = spec.figures[name].shadow or name
+        return reason.words + f" ({' or '.join(settings)})" * bool(settings) + f", on {judged}" * bool(spec.values)
+
+    def sdmx_status(self, hidden: Mask) -> NDArray[np.str_]:
+        """CONF_STATUS. It tells primaries from secondaries: never publish it."""
+        letters = np.array([reason.sdmx for reason in Reason])
+        return np.select([~hidden, ~self.primary], ["F", "D"], letters[self.reason])
+
+    def argus_status(self, hidden: Mask, forced: Mask) -> Ints:
+        """tau-Argus's status numbers, where the search had no say in `forced`. Never publish them either."""
+        cases = {
+            "secondary by hand": hidden & forced,
+            "secondary": hidden,
+            "must be published": self.must_publish,
+            "safe by hand": self.declared_safe,
+        }
+        others = np.select(list(cases.values()), [_ARGUS[status] for status in cases], _ARGUS["safe"])
+        return np.where(self.primary, np.array([reason.argus for reason in Reason])[self.reason], others)
+
     def to_frames(self) -> dict[str, pd.DataFrame]:
-        return {"primaries": pd.DataFrame({item.name: getattr(self, item.name) for item in fields(self)}, copy=False)}
+        decisions = {name: getattr(self, name) for name in _DECISIONS}
+        frames = {"primaries": _to_frame(Findings(self.reason, self.lower, self.upper)).assign(**decisions)}
+        if self.figures:
+            frames["figures"] = pd.DataFrame({"name": list(self.figures)})
+        return frames | {f"figure-{number}": _to_frame(own) for number, own in enumerate(self.figures.values())}
 
     @classmethod
     def from_frames(cls, frames: Mapping[str, pd.DataFrame]) -> Primaries:
-        frame = frames["primaries"]
-        arrays = {item.name: frame[item.name].to_numpy(copy=True) for item in fields(cls) if item.name != "rule"}
-        return cls(rule=pd.Categorical(frame["rule"]).set_categories(REASONS), **arrays)
+        found, names = _from_frame(frames["primaries"]), frames["figures"]["name"] if "figures" in frames else []
+        figures = {name: _from_frame(frames[f"figure-{number}"]) for number, name in enumerate(names)}
+        decisions = {name: frames["primaries"][name].to_numpy(copy=True) for name in _DECISIONS}
+        return cls(found.reason, found.lower, found.upper, figures=figures, **decisions)
 
 
 def find_primaries(table: Table, spec: Spec) -> Primaries:
-    """Apply the rules, then the overrides."""
-    lower, upper, largest = np.zeros(table.size), np.zeros(table.size), np.full(table.size, -1.0)
-    reason, dominant = np.zeros(table.size, np.int8), np.zeros(table.size, np.int64)
-    for rule in spec.rules:
-        levels = rules.apply(rule, table.summary, table.extras)
-        level = np.maximum(levels.lower, levels.upper)
-        leads = levels.fires & (level > largest)
-        largest[leads], reason[leads] = level[leads], REASONS.index(rule.rule)
-        dominant[leads] = rule.n if isinstance(rule, Dominance) else 0
-        lower, upper = np.maximum(lower, levels.lower), np.maximum(upper, levels.upper)
-
-    zero = table.summary.magnitude == 0
+    """Each protected figure is judged by its own rules. An override's levels are in the first one's unit."""
     decided = gather(table, spec)
-    reason[zero & (reason == REASONS.index("min_contributors"))] = REASONS.index("zero")
-    reason[decided.safe | (zero & (spec.suppression.zeros == "publish"))] = 0
-    margin = spec.override_margin / 100 * table.summary.magnitude
-    margin = np.where(decided.unsafe & np.isnan(decided.lower) & np.isnan(decided.upper), margin, 0.0)
-    lower, upper = np.where(reason > 0, lower, margin), np.where(reason > 0, upper, margin)
-    reason[decided.unsafe & (reason == 0)] = REASONS.index("override")
-    exempt = decided.safe | decided.publish
-    if spec.signed and spec.suppression.insiders != "none":
-        reason[_cancelling_pairs(table, reason > 0) & ~exempt] = REASONS.index("zero")
-    reason[_zeros_in_the_way(table, reason > 0, exempt)] = REASONS.index("zero")
-    primary = reason > 0
-    upper = np.where(primary & zero & (upper == 0), spec.suppression.zero_margin, upper)
-    lower = np.where(primary & ~np.isnan(decided.lower), decided.lower, lower)
-    upper = np.where(primary & ~np.isnan(decided.upper), decided.upper, upper)
-    lower, upper = rules.settle(lower, upper, table.value, spec)
+    unset = np.full(table.size, np.nan)
+    first, *others = spec.protected_values
+    figures = {first: _judge(table, first, spec, decided)}
+    figures |= {name: _judge(table, name, spec, replace(decided, lower=unset, upper=unset)) for name in others}
+    reasons = np.array([found.reason for found in figures.values()])
     return Primaries(
-        primary=primary,
-        rule=pd.Categorical.from_codes(reason, REASONS),
-        dominant=np.where(reason == REASONS.index("dominance"), dominant, 0),
-        lower=lower,
-        upper=upper,
+        reason=reasons.min(axis=0, where=reasons > Reason.NONE, initial=max(Reason)) * reasons.any(axis=0),
+        lower=figures[first].lower,
+        upper=figures[first].upper,
         must_publish=decided.publish,
         must_hide=decided.hide,
         declared_safe=decided.safe,
         cost=np.where(np.isnan(decided.cost), _cost(table, spec), decided.cost),
+        figures=figures if others else {},
     )
 
 
-def _cancelling_pairs(table: Table, primary: Mask) -> Mask:
-    """Totals of two parts that cancel. Published, such a zero would tell one part's sole contributor the other."""
-    nonzero = table.value != 0
-    alone, primary_part = nonzero & (table.sole != NOBODY), nonzero & primary
-    found = np.zeros(table.size, bool)
-    for axis in table.axes:
-        pair = (axis.sum_of_parts(nonzero) == 2) & (axis.sum_of_parts(alone | primary_part) == 2)
-        found |= pair & (axis.sum_of_parts(alone) > 0) & (axis.sum_of_parts(primary_part) > 0)
-    return found & ~nonzero & ~primary & (table.sole == NOBODY)
+def _judge(table: Table, name: str, release: Spec, decided: Decisions) -> Findings:
+    """Later steps overrule earlier ones, in the order of docs/rules.md."""
+    spec, shadow = release.for_value(name), release.figures[name].shadow
+    table = table.of(name) if release.values else table
+    zero, exempt = table.summary.magnitude == 0, decided.safe | decided.publish
+
+    found = _in_proportion(table, table.of(shadow), spec) if shadow else _apply_rules(table, spec)
+    found.clear(decided.safe | (zero & (spec.suppression.zeros == "publish")))
+    margin = spec.override_margin / 100 * table.summary.magnitude * np.isnan(decided.lower) * np.isnan(decided.upper)
+    found.add(decided.unsafe & ~found.primary, Reason.OVERRIDE, margin, margin)
+    if spec.signed and spec.suppression.insiders != "none":
+        found.add(cancelling_pairs(table, found.primary) & ~exempt, Reason.CANCELS)
+    found.add(zeros_that_reveal(table, found.primary, exempt), Reason.REVEALS_ZERO)
+
+    found.upper[found.primary & zero & (found.upper == 0)] = spec.suppression.zero_margin
+    lower = np.where(found.primary & ~np.isnan(decided.lower), decided.lower, found.lower)
+    upper = np.where(found.primary & ~np.isnan(decided.upper), decided.upper, found.upper)
+    return Findings(found.reason, *rules.settle(lower, upper, table.value, spec))
 
 
-def _zeros_in_the_way(table: Table, primary: Mask, exempt: Mask) -> Mask:
-    """The zeros that would give a primary zero away. No zero is a secondary, so these are primary as well.
+def _apply_rules(table: Table, spec: Spec) -> Findings:
+    found = Findings.none(table.size)
+    for rule in spec.rules:
+        levels = apply_group(rule, table) if isinstance(rule, Group) else rules.apply(rule, table.summary, table.extras)
+        found.add(levels.fires & table.judged, _reason(rule), levels.lower, levels.upper)
+    found.reason[(table.summary.magnitude == 0) & (found.reason == Reason.MIN_CONTRIBUTORS)] = Reason.ZERO
+    return found
 
-    In an equation of zeros only, one can rise only if the total does, together with a part.
-    """
-    zero = table.value == 0
-    hidden = primary & zero
-    if not hidden.any():
-        return hidden
-    free = zero & ~exempt
-    totals = [axis.is_total & zero & (axis.sum_of_parts(~zero) == 0) for axis in table.axes]
-    while True:
-        count = hidden.sum()
-        for axis, all_zero in zip(table.axes, totals, strict=True):
-            has_part = axis.sum_of_parts(hidden) > 0
-            parts = np.flatnonzero(np.append(all_zero & hidden & ~has_part, False)[axis.above] & free)
-            hidden[parts[np.unique(axis.above[parts], return_index=True)[1]]] = True
-            hidden |= all_zero & has_part & free
-        if hidden.sum() == count:
-            return hidden & ~primary
+
+def _in_proportion(table: Table, shadow: Table, spec: Spec) -> Findings:
+    """The shadow figure's primaries, with levels that are the same share of this figure."""
+    found, size = _apply_rules(shadow, spec), shadow.summary.magnitude
+    scale = np.divide(table.summary.magnitude, size, out=np.zeros(table.size), where=size > 0)
+    return Findings(found.reason, found.lower * scale, found.upper * scale)
+
+
+def _reason(rule: Rule) -> Reason:
+    return Reason.named(rule.rule, rule.n if isinstance(rule, Dominance) else 0)
+
+
+def _settings(rule: Rule) -> str:
+    settings = rule.model_dump(exclude={"rule"}, exclude_defaults=True)
+    return ", ".join(f"{key}: {it:g}" if isinstance(it, float) else f"{key}: {it}" for key, it in settings.items())
 
 
 def _cost(table: Table, spec: Spec) -> Floats:
@@ -133,3 +179,18 @@ def _cost(table: Table, spec: Spec) -> Floats:
             return table.contributors
         case _:
             return table.extras["cost"]
+
+
+def _to_frame(found: Findings) -> pd.DataFrame:
+    """Reasons are stored by name, so that a new one may take any rank."""
+    reason = pd.Categorical.from_codes(found.reason, pd.Index([reason.name for reason in Reason]))
+    return pd.DataFrame({"reason": reason, "lower": found.lower, "upper": found.upper}, copy=False)
+
+
+def _from_frame(frame: pd.DataFrame) -> Findings:
+    if "reason" in frame:
+        reason = pd.Categorical(frame["reason"]).set_categories([reason.name for reason in Reason]).codes
+    else:  # version 1 stored the rule's name, and the n of a dominance rule
+        kind, kinds = pd.MultiIndex.from_frame(frame[["rule", "dominant"]]).factorize()
+        reason = np.array([Reason.named(rule, n) for rule, n in kinds])[kind]
+    return Findings(reason.astype(np.int8), frame["lower"].to_numpy(copy=True), frame["upper"].to_numpy(copy=True))

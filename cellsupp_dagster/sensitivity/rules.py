@@ -9,7 +9,7 @@ import numpy as np
 
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.rules import Dominance, Given, MinContributors, PPercent, Rule, SmallCount
+from cellsupp_dagster.spec.rules import Dominance, Given, Group, MinContributors, PPercent, Rule, SmallCount
 from cellsupp_dagster.table.contributions import Summary
 
 _ON_THRESHOLD = 1e-12  # a cell that is on a rule's threshold to within this share of itself passes the rule
@@ -33,6 +33,8 @@ def apply(rule: Rule, cells: Summary, extras: Mapping[str, Floats]) -> Levels:
             return min_contributors(rule, cells)
         case SmallCount():
             return small_count(rule, cells)
+        case Group():
+            raise TypeError("rule: group judges the parts of a total together: see groups.py")
         case Given():
             lower, upper = extras[f"level {rule.lower}"], extras[f"level {rule.upper}"]
             return Levels((lower > 0) | (upper > 0), lower, upper)
@@ -48,15 +50,20 @@ def dominance(rule: Dominance, cells: Summary) -> Floats:
 
 
 def min_contributors(rule: MinContributors, cells: Summary) -> Levels:
-    assert cells.contributors is not None
-    fires = (cells.contributors > 0) & (cells.contributors < rule.n * (1 - _ON_THRESHOLD)) & _someone_objects(cells)
+    everyone, counted = (cells.count(weighted=rule.weighted, zeros=zeros) for zeros in (True, rule.count_zeros))
+    assert everyone is not None
+    assert counted is not None
+    counted = np.where(counted > 0, counted, everyone)  # where all are zeros, the cell is judged as a zero is
+    fires = (counted > 0) & (counted < rule.n * (1 - _ON_THRESHOLD)) & someone_objects(cells)
     level = np.where(fires, rule.margin / 100 * cells.magnitude, 0.0)
     return Levels(fires, level, level)
 
 
 def small_count(rule: SmallCount, cells: Summary) -> Levels:
-    fires = (cells.magnitude > 0) & (cells.magnitude < rule.n * (1 - _ON_THRESHOLD)) & _someone_objects(cells)
-    return Levels(fires, fires.astype(np.float64), np.where(fires, rule.n - cells.magnitude, 0.0))
+    small = (cells.magnitude < rule.n * (1 - _ON_THRESHOLD)) & someone_objects(cells)
+    fires = np.where(cells.magnitude > 0, small, rule.zeros)
+    full = fires & (rule.protection == "full")
+    return Levels(fires, full.astype(np.float64), np.where(full, rule.n - cells.magnitude, 0.0))
 
 
 def settle(lower: Floats, upper: Floats, value: Floats, spec: Spec) -> tuple[Floats, Floats]:
@@ -83,5 +90,5 @@ def _with_target(cells: Summary, n: int) -> Floats:
     return cells.largest[:, : n - 1].sum(axis=1) + _target(cells, n - 1)
 
 
-def _someone_objects(cells: Summary) -> Mask | bool:
+def someone_objects(cells: Summary) -> Mask | bool:
     return True if cells.unwaived is None else cells.unwaived >= 0

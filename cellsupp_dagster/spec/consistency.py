@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from cellsupp_dagster.spec.knowledge import Override
 from cellsupp_dagster.spec.outputs import check_marks
-from cellsupp_dagster.spec.rules import Given, MinContributors, SmallCount, contributors_read
+from cellsupp_dagster.spec.rules import Given, Group, MinContributors, SmallCount, contributors_read
 from cellsupp_dagster.spec.values import Share
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ def check(spec: Spec) -> None:
                 _rules_have_their_input(spec.for_value(name))
         except ValueError as fault:
             raise ValueError(f"values.{name}: {fault}" if spec.values else str(fault)) from None
+    _rules_for_counts_agree(spec)
     _tables_agree(spec)
     _columns_are_distinct(spec)
     check_marks(spec)
@@ -85,7 +86,7 @@ def _rules_have_their_input(spec: Spec) -> None:
     cells = spec.input.kind == "cells"
     if cells and spec.suppression.insiders == "full" and not spec.knows_sole_contributors:
         raise ValueError("suppression.insiders: full needs contributor_count, with input.kind: cells")
-    if spec.signed and (spec.value is None or any(isinstance(rule, SmallCount) for rule in spec.rules)):
+    if spec.signed and (spec.value is None or any(isinstance(rule, SmallCount | Group) for rule in spec.rules)):
         raise ValueError("signed does not go with a table of counts")
     for rule in spec.rules:
         if not cells:
@@ -93,8 +94,22 @@ def _rules_have_their_input(spec: Spec) -> None:
                 raise ValueError("rule: given needs input.kind: cells")
         elif isinstance(rule, MinContributors) and spec.contributor_count is None:
             raise ValueError("rule: min_contributors needs contributor_count, with input.kind: cells")
+        elif isinstance(rule, MinContributors) and not (rule.weighted and rule.count_zeros):
+            raise ValueError(
+                "weighted and count_zeros need microdata. With input.kind: cells, put the count that the rule "
+                "should read in the column that contributor_count names"
+            )
         elif (needed := contributors_read(rule)) > len(spec.largest):
             raise ValueError(f"rule: {rule.rule} needs {needed} column(s) under largest, with input.kind: cells")
+
+
+def _rules_for_counts_agree(spec: Spec) -> None:
+    if (spec.hides_zeros or spec.group_rules) and spec.suppression.zeros == "publish":
+        raise ValueError("rule: group and zeros: true hide zeros, so remove suppression.zeros: publish")
+    for rule in spec.group_rules:
+        _among("rule: group", [rule.dimension], spec.dimensions)
+        if spec.dimensions[rule.dimension].breakdowns:
+            raise ValueError(f"rule: group cannot have {rule.dimension} as its dimension, which has breakdowns")
 
 
 def _tables_agree(spec: Spec) -> None:

@@ -13,7 +13,7 @@ from cellsupp_dagster.spec.dimensions import CodeList, Dimensions
 from cellsupp_dagster.spec.input import Input
 from cellsupp_dagster.spec.knowledge import Bounds, Override, Previous
 from cellsupp_dagster.spec.outputs import Checks, Outputs
-from cellsupp_dagster.spec.rules import Given, Rule, SmallCount, contributors_read
+from cellsupp_dagster.spec.rules import Given, Group, Rule, SmallCount, contributors_read
 from cellsupp_dagster.spec.suppression import CostColumn, Suppression
 from cellsupp_dagster.spec.tables import TableEntry, TableSpec
 from cellsupp_dagster.spec.values import Derived, Value, Values
@@ -42,7 +42,7 @@ class Spec(Section):
     signed: bool = False
     """Whether values may be negative."""
     counts: bool | None = None
-    """Whether values are whole units. Default: yes, where unweighted records are counted or `small_count` applies."""
+    """Whether values are whole units. Default: yes, without weights, for records or under a rule for counts."""
     contributor: str | None = None
     """Microdata: the column that says whose record it is. Without it, each record is its own contributor."""
     holding: str | None = None
@@ -135,7 +135,18 @@ class Spec(Section):
         """Whether this is a table of counts."""
         if self.counts is not None:
             return self.counts
-        return self.weight is None and (self.value is None or any(isinstance(r, SmallCount) for r in self.rules))
+        counted = self.value is None or any(isinstance(rule, SmallCount | Group) for rule in self.rules)
+        return self.weight is None and counted
+
+    @property
+    def hides_zeros(self) -> bool:
+        """Whether a `small_count` rule, of any figure, hides the empty cells too."""
+        return any(isinstance(rule, SmallCount) and rule.zeros for rule in self.all_rules)
+
+    @property
+    def group_rules(self) -> list[Group]:
+        """The `group` rules of every figure."""
+        return [rule for rule in self.all_rules if isinstance(rule, Group)]
 
     @property
     def knows_sole_contributors(self) -> bool:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from cellsupp_dagster.spec.base import Section
+from cellsupp_dagster.spec.dimensions import CodeList
 
 
 class PPercent(Section):
@@ -45,6 +46,10 @@ class MinContributors(Section):
     """The fewest contributors of a safe cell."""
     margin: NonNegativeFloat = 10.0
     """The protection level, in percent of the cell's value."""
+    weighted: bool = True
+    """False counts each contributor once, whatever their weight."""
+    count_zeros: bool = True
+    """False leaves out the contributors whose sum in the cell is zero."""
 
 
 class SmallCount(Section):
@@ -53,6 +58,22 @@ class SmallCount(Section):
     rule: Literal["small_count"]
     n: int = Field(ge=2)
     """The smallest safe count."""
+    zeros: bool = False
+    """Hide 0 as well. Empty cells then get rows."""
+    protection: Literal["full", "exact"] = "full"
+    """`full`: a reader cannot rule out n. `exact`: they only cannot work out the count, which hides less."""
+
+
+class Group(Section):
+    """A group must not be seen to be all, or all but a few, in sensitive codes. Its empty cells get rows."""
+
+    rule: Literal["group"]
+    dimension: str
+    """The dimension that is sensitive. A group is a cell at its total."""
+    codes: CodeList | None = None
+    """The sensitive codes, taken together. Default: each code on its own."""
+    margin: NonNegativeInt = 0
+    """How many members may be outside the codes, and the group is still protected."""
 
 
 class Given(Section):
@@ -65,7 +86,7 @@ class Given(Section):
     """The column that says how far each cell must be able to rise."""
 
 
-Rule = Annotated[PPercent | Dominance | MinContributors | SmallCount | Given, Field(discriminator="rule")]
+Rule = Annotated[PPercent | Dominance | MinContributors | SmallCount | Group | Given, Field(discriminator="rule")]
 
 
 def contributors_read(rule: Rule) -> int:

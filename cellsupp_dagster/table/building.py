@@ -9,7 +9,7 @@ import numpy as np
 
 from cellsupp_dagster.problem import Floats
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.table.empty_cells import empty_cells, lists_zeros
+from cellsupp_dagster.table.empty_cells import empty_cells
 from cellsupp_dagster.table.grid import Grid
 from cellsupp_dagster.table.implied import implied_equations
 from cellsupp_dagster.table.keys import Codes
@@ -40,7 +40,7 @@ class Cells:
             records,
             Rollup.of(layout.dimensions, layout.cuts, finest, empty),
             empty is not None,
-            lists_zeros(spec),
+            spec.hides_zeros,
         )
 
     def grid(self, values: Sequence[Floats]) -> Grid:

@@ -20,7 +20,6 @@ from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.dimensions import DimensionSpec, Level
 from cellsupp_dagster.table import overlaps, paths, schemas
 from cellsupp_dagster.table.breakdowns import breakdown_hierarchies, splits
-from cellsupp_dagster.table.empty_cells import group_rules, lists_zeros
 from cellsupp_dagster.table.hierarchy import Dimension, natural_key
 from cellsupp_dagster.table.keys import Codes, distinct
 from cellsupp_dagster.table.unfinished import finished
@@ -153,17 +152,12 @@ def _with_unprinted_codes(
         in_use = np.isin(np.arange(len(dimension.codes)), used)
         _check_subtotals(dimension, options)
         dimension, lacking = overlaps.completed(dimension, in_use, sources)
-        every_leaf = lists_zeros(spec) or any(rule.dimension == dimension.name for rule in group_rules(spec))
+        every_leaf = spec.hides_zeros or any(rule.dimension == dimension.name for rule in spec.group_rules)
         leaves = dimension.leaf & (dimension.parents[0] >= 0) & (in_use | every_leaf)
         if finished("subtotals"):
             dimension, differences = overlaps.with_differences(dimension, leaves, lacking)
         elif any(lacking):
             raise InputError(f"{sources[lacking.index(True)]} lacks the code of a leaf, which is not supported yet.")
-    for rule in group_rules(spec):
-        if rule.dimension == dimension.name:
-            if options.breakdowns:
-                raise SpecError(f"rule: group cannot have {dimension.name} as its dimension, which has breakdowns.")
-            dimension = overlaps.with_complement(dimension, rule.codes)
     return dimension, differences
 
 

@@ -6,7 +6,6 @@ import itertools
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -22,28 +21,20 @@ from cellsupp_dagster.table.rollup import check_size
 _log = logging.getLogger(__name__)
 
 
-def lists_zeros(spec: Spec) -> bool:
-    return any(getattr(rule, "zeros", False) for rule in spec.all_rules)
-
-
-def group_rules(spec: Spec) -> list[Any]:
-    return [rule for rule in spec.all_rules if str(rule.rule) == "group"]
-
-
 def empty_cells(
     dimensions: Sequence[Dimension], cuts: Sequence[Cut], finest: Codes, records: Floats, spec: Spec
 ) -> Codes | None:
     """The finest cells that each table has even if they are empty. None if no rule asks for any."""
     impossible = list(_impossible(dimensions, finest[:, records > 0], spec))
-    grouped = {rule.dimension for rule in group_rules(spec)}
-    along = [at for at, dimension in enumerate(dimensions) if dimension.name in grouped or lists_zeros(spec)]
+    grouped = {rule.dimension for rule in spec.group_rules}
+    along = [at for at, dimension in enumerate(dimensions) if dimension.name in grouped or spec.hides_zeros]
     if not along:
         return None
     found = []
     for cut in cuts:
         members = cut.members(dimensions, finest)
         occupied = cut.covering(finest[:, members])
-        for numbers in [along] if lists_zeros(spec) else [[number] for number in along]:
+        for numbers in [along] if spec.hides_zeros else [[number] for number in along]:
             cells = _spread(occupied, cut, numbers)
             ruled_out = [among(codes, cells) for codes in impossible]
             ruled_out += _apart(dimensions, cells, occupied, records[members], numbers, spec)
@@ -87,7 +78,7 @@ def _apart(
     occupied, records = occupied[:, records > 0], records[records > 0]
     for pair in map(list, itertools.combinations(np.flatnonzero(occupied.any(axis=1)).tolist(), 2)):
         names = [dimensions[number].name for number in pair]
-        if not set(pair) & set(spread) or any(rule.dimension in names for rule in group_rules(spec)):
+        if not set(pair) & set(spread) or any(rule.dimension in names for rule in spec.group_rules):
             continue
         links = Links.between(occupied[pair[:1]], occupied[pair[1:]], records)
         if not any(set(names) <= set(table) for table in spec.linked_tables):

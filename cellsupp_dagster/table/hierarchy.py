@@ -71,14 +71,6 @@ class Dimension:
         """The leaves that are among these codes or under one of them."""
         return np.asarray(self.leaf & (self.ancestors @ np.isin(self.codes, list(codes))))
 
-    def outside(self, codes: Iterable[str]) -> int:
-        """The code that holds just the leaves that `codes` do not, or ABSENT."""
-        leaves = self.leaf & (self.parents[0] >= 0)
-        rest = leaves & ~self.leaves_of(codes)
-        counts = [self.ancestors[np.flatnonzero(some)].getnnz(axis=0) for some in (leaves, rest)]
-        found = np.flatnonzero((counts[0] == rest.sum()) & (counts[1] == rest.sum()))
-        return int(found[0]) if len(found) and rest.any() else ABSENT
-
     def require(self, codes: Iterable[str], key: str) -> None:
         """Refuse a code of the spec's `key` that the dimension lacks."""
         known = set(self.codes)

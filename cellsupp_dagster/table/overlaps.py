@@ -111,18 +111,6 @@ def with_differences(dimension: Dimension, leaves: Mask, partial: Sequence[bool]
     return Dimension(dimension.name, np.array(codes, object), np.array(parents, np.int32)), differences
 
 
-def with_complement(dimension: Dimension, sensitive: Collection[str]) -> Dimension:
-    """With a code for all that is outside the `sensitive` codes, if there is none yet."""
-    leaves, inside = dimension.leaf & (dimension.parents[0] >= 0), dimension.leaves_of(sensitive)
-    if dimension.outside(sensitive) != ABSENT or not (leaves & ~inside).any():
-        return dimension
-    rest = len(dimension.codes)
-    tree = np.append(np.select([leaves & inside, leaves], [0, rest], ABSENT), 0)
-    parents = np.vstack([np.pad(dimension.parents, ((0, 0), (0, 1)), constant_values=ABSENT), tree]).astype(np.int32)
-    name = difference_name(dimension.total, list(sensitive), set(dimension.codes))
-    return Dimension(dimension.name, np.append(dimension.codes, name), parents)
-
-
 def difference_name(whole: str, parts: Sequence[str], taken: Collection[str]) -> str:
     name = f"{whole} less {' and '.join(parts[:_SPELT_OUT])}{' and others' * (len(parts) > _SPELT_OUT)}"
     while name in taken:

@@ -20,6 +20,8 @@ WAITING = {
     "labels": "",
     "order": "",
     "impossible": "attacker",
+    "small_count.zeros": "attacker",
+    "rule: group": "attacker",
 }
 
 
@@ -30,5 +32,7 @@ def finished(key: str) -> bool:
 def refuse_unfinished(spec: Spec) -> None:
     sections = [spec, *spec.dimensions.values(), *spec.table_specs]
     used = [key for section in sections for key in section.model_dump() if not finished(key)]
+    rules = {"small_count.zeros": spec.hides_zeros, "rule: group": spec.group_rules}
+    used += [key for key, found in rules.items() if found and not finished(key)]
     if used:
         raise SpecError(f"{used[0]} is not supported yet.")

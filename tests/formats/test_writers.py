@@ -10,7 +10,6 @@ import pytest
 from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.formats import write_crosstab, write_csv
 from cellsupp_dagster.inputs.published import read_published
-from cellsupp_dagster.sensitivity.status import argus_status, sdmx_status
 from tests.support.files import put, spec_of
 
 TABLE = pd.DataFrame(
@@ -78,30 +77,3 @@ def test_what_is_written_reads_back(tmp_path, write):
     published = read_published(put(tmp_path / "published", write(TABLE)), spec_of(tmp_path))
     frame = published.codes.assign(turnover=published.figures["turnover"].values)
     pd.testing.assert_frame_equal(frame.astype(TABLE.dtypes).reset_index(drop=True), TABLE)
-
-
-def test_status_codes():
-    cells = pd.DataFrame(
-        [
-            ("", 0, "published", "F", 1),
-            ("", 0, "declared_safe", "F", 2),
-            ("", 0, "must_publish", "F", 10),
-            ("", 0, "secondary", "D", 11),
-            ("", 0, "must_hide", "D", 12),
-            ("min_contributors", 0, "primary", "A", 5),
-            ("small_count", 0, "primary", "A", 5),
-            ("zero", 0, "primary", "A", 6),
-            ("dominance", 1, "primary", "O", 3),
-            ("dominance", 2, "primary", "T", 3),
-            ("dominance", 3, "primary", "M", 3),
-            ("p_percent", 0, "primary", "M", 3),
-            ("given", 0, "primary", "C", 9),
-            ("override", 0, "primary", "C", 9),
-        ],
-        columns=["rule", "n", "kind", "sdmx", "argus"],
-    )
-    kind = cells["kind"].to_numpy()
-    hidden, rule = np.isin(kind, ["primary", "secondary", "must_hide"]), pd.Categorical(cells["rule"])
-    assert sdmx_status(hidden, kind == "primary", rule, cells["n"].to_numpy()).tolist() == cells["sdmx"].tolist()
-    flags = (kind == name for name in ("must_publish", "must_hide", "declared_safe"))
-    assert argus_status(hidden, kind == "primary", rule, *flags).tolist() == cells["argus"].tolist()

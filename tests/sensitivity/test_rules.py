@@ -37,12 +37,11 @@ def test_one_rule(amounts, rule, expected):
     assert level(amounts, rule) == expected
 
 
-def test_a_cell_takes_the_largest_level_and_that_rule_s_name():
+def test_a_cell_takes_the_largest_level_and_the_first_reason():
     data = frame("a x", ("1", 100), ("2", 50), ("2", 50), *[("3", 90)] * 9)
     built = build(data, rules=[{"rule": "dominance", "n": 1, "k": 80}, *FEW])
     assert built.levels == {"1": (25, 25), "2": (10, 10)}
-    assert list(built.primaries.rule) == ["", "dominance", "min_contributors", ""]
-    assert built.primaries.dominant.tolist() == [0, 1, 0, 0]
+    assert list(built.primaries.rule) == ["", "min_contributors", "min_contributors", ""]
 
 
 def test_a_contributor_is_summed_within_each_cell():
