@@ -14,9 +14,9 @@ SLACK = 1e-9  # a level may exceed its room by this share, as float noise
 
 
 def rooms(
-    value: Floats, extras: Mapping[str, Floats], spec: Spec, floor: Floats | None = None
+    value: Floats, extras: Mapping[str, Floats], spec: Spec, floor: Floats | None = None, ceiling: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """The room below and above, for a cell that is suppressed. `floor` is that of a count: see table/floors.py."""
+    """The room below and above, for a cell that is suppressed. `floor` and `ceiling` are those of limits.py."""
     above = np.full(len(value), np.inf)
     below = above.copy() if spec.signed else value - (0.0 if floor is None else floor)
     if spec.bounds and spec.bounds.percent is not None:
@@ -26,6 +26,8 @@ def rooms(
         below = np.clip(value - extras["floor"], 0.0, below)
     if "ceiling" in extras:
         above = np.clip(extras["ceiling"] - value, 0.0, above)
+    if ceiling is not None:
+        above = np.clip(ceiling - value, 0.0, above)
     if spec.whole_units and spec.bounds:
         return np.floor(below + 1e-9), np.floor(above + 1e-9)
     return below, above

@@ -1,4 +1,4 @@
-"""Putting the problem together."""
+"""Putting the problem together: each protected figure on its own, and then all under one pattern."""
 
 from __future__ import annotations
 
@@ -12,14 +12,15 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.attacker.bounds import SLACK, rooms, within_reach
 from cellsupp_dagster.attacker.insiders import find_insiders
-from cellsupp_dagster.attacker.sums import RevealedSums
-from cellsupp_dagster.errors import ProtectionError, SpecError
+from cellsupp_dagster.attacker.limits import Limits
+from cellsupp_dagster.attacker.overlaps import with_overlaps
+from cellsupp_dagster.attacker.stacking import stack
+from cellsupp_dagster.attacker.sums import revealed_sums
+from cellsupp_dagster.errors import ProtectionError
 from cellsupp_dagster.problem import NOBODY, Floats, Layout, Mask, Problem
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
-from cellsupp_dagster.table.floors import count_floors, has_floor
-from cellsupp_dagster.table.rollup import Rollup, widest_tables
 
 if TYPE_CHECKING:
     from cellsupp_dagster.attacker.history import History
@@ -27,72 +28,126 @@ if TYPE_CHECKING:
 _NAMED = 10  # cells that an error names
 
 
-def build_problem(table: Table, primaries: Primaries, spec: Spec) -> Problem:
-    """What must be protected, and what the attacker knows. Refuses what plainly cannot be protected."""
-    _refuse(
-        primaries.primary & primaries.must_publish,
-        table.describe,
-        "primary, but must be published. Remove the override, or add one with status: safe.",
-    )
-    history = _history(table, spec)
-    forced = primaries.primary | primaries.must_hide
-    known = primaries.must_publish
-    if history is not None:
-        _refuse(
-            primaries.primary & history.known[: table.size],
-            table.describe,
-            "primary, but an earlier release showed the same value. If that is accepted, override with status: safe.",
-        )
-        known = known | history.known[: table.size]
-        forced = forced | ((history.hidden[: table.size] | history.revised) & ~known)
-    unknown = ((table.value != 0) | forced) & ~known
-    floor = count_floors(table.equations, table.value, table.printed) if has_floor(spec, table.name) else None
-    below, above = (np.where(unknown, room, 0.0) for room in rooms(table.value, table.extras, spec, floor))
-    rollup = _rollup(table, spec)
-    problem = Problem(
-        equations=table.equations,
-        value=table.value,
-        room_below=below,
-        room_above=above,
-        cost=primaries.cost,
-        forced=forced,
-        sensitive=primaries.primary,
-        lower=primaries.lower if floor is None else np.minimum(primaries.lower, table.value - floor),
-        upper=primaries.upper,
-        unit=float(spec.whole_units),
-        insiders=find_insiders(table, primaries.primary, forced, rollup, spec, floor),
-        revealed_sums=RevealedSums(table, rollup, spec, below) if rollup and spec.places else None,
-        layout=Layout(table.codes, tuple(dimension.parents for dimension in table.dimensions)),
-    )
-    if history is not None:
-        problem = _with_history(problem, history, spec)
-        _refuse(
-            primaries.must_publish & ((problem.lower > 0) | (problem.upper > 0))[: table.size],
-            table.describe,
-            "hidden in an earlier release with the same value, but must be published. Remove the override.",
-        )
-    short = (problem.lower > problem.room_below * (1 + SLACK)) | (problem.upper > problem.room_above * (1 + SLACK))
-    _refuse(
-        short | (problem.sensitive & ~problem.movable),
-        lambda cell: _describe(table, history, cell),
-        "primary, but the attacker's bounds are already closer than the protection levels. "
-        "Widen bounds, lower the levels, or, for a zero, set suppression.zeros: publish.",
-    )
-    return replace(problem, lower=within_reach(problem.lower, problem.room_below))
+def build_problem(
+    table: Table,
+    primaries: Primaries,
+    spec: Spec,
+    *,
+    refuse: bool = True,
+    concede: Callable[[Problem, History], Problem] | None = None,
+) -> Problem:
+    """What must be protected, and what the attacker knows. stacking.py says where each figure's cells are.
+
+    What plainly cannot be protected is refused, unless `refuse` is off. Before that, `concede` may take from a figure's
+    problem the requirements that its earlier releases have given away.
+    """
+    figures, problems = [table.of(name) for name in spec.protected_values], []
+    for figure in figures:
+        own = primaries.of(figure.name)
+        history = _history(figure, spec)
+        problem = _of_figure(figure, own, history, spec)
+        if history is not None:
+            problem = _with_history(problem, history, spec.for_value(figure.name))
+            problem = concede(problem, history) if concede else problem
+        if refuse:
+            _refuse_the_impossible(problem, figure, own, history, spec)
+        problems.append(replace(problem, lower=within_reach(problem.lower, problem.room_below)))
+    return with_overlaps(stack(problems, table.size), figures)
 
 
 def cell_namer(table: Table, spec: Spec) -> Callable[[int], str]:
     """Names any cell of the problem as errors do. The first auxiliary one has the earlier releases read again."""
-    history = cache(lambda: _history(table, spec))
-    return lambda cell: _describe(table, history() if cell >= table.size else None, cell)
+    figures = [table.of(name) for name in spec.protected_values]
+    histories = cache(lambda: [_history(figure, spec) for figure in figures])
+
+    def name(cell: int) -> str:
+        if cell < len(figures) * table.size:
+            return _describe(figures[cell // table.size], None, cell % table.size, spec)
+        cell -= (len(figures) - 1) * table.size
+        for figure, history in zip(figures, histories(), strict=True):
+            if history is not None:
+                if cell < len(history.value):
+                    return _describe(figure, history, cell, spec)
+                cell -= len(history.value) - table.size
+        return "a sum of suppressed cells"
+
+    return name
 
 
-def _describe(table: Table, history: History | None, cell: int) -> str:
-    if cell < table.size:
-        return table.describe(cell)
-    if history is not None and cell < len(history.value):
-        return history.describe(cell - table.size)
-    return "a sum of suppressed cells"
+def _of_figure(table: Table, primaries: Primaries, history: History | None, spec: Spec) -> Problem:
+    """One figure in today's table. A cell that is not printed is suppressed like any other, but for nothing."""
+    own = spec.for_value(table.name)
+    secret, known = primaries.primary | primaries.must_hide, primaries.must_publish
+    # A zero is known, unless it is kept secret or is an empty cell that has no row only because none of its level has.
+    unknown = (table.value != 0) | secret | (~table.printed & table.grid.filled)
+    limits = Limits.of(table, unknown, spec)
+    lower, upper = limits.capped(table, unknown, primaries.lower, primaries.upper, own)
+    if history is not None:
+        known = known | history.known[: table.size]
+        secret = secret | ((history.hidden[: table.size] | history.revised) & ~known)
+    unknown = (unknown | secret) & ~known
+    below, above = rooms(table.value, table.extras, own, limits.floor, limits.ceiling)
+    below, above = np.where(unknown, below, 0.0), np.where(unknown, above, 0.0)
+    return Problem(
+        equations=table.equations,
+        value=table.value,
+        room_below=below,
+        room_above=above,
+        cost=np.where(table.printed, primaries.cost, 0.0),
+        forced=secret | ~table.printed,
+        sensitive=primaries.primary,
+        lower=lower,
+        upper=upper,
+        unit=float(own.whole_units),
+        insiders=find_insiders(table, primaries.primary, secret, limits.floor, spec),
+        revealed_sums=revealed_sums(table, below, spec),
+        layout=Layout(table.codes, tuple(dimension.parents for dimension in table.dimensions)),
+    )
+
+
+def _refuse_the_impossible(
+    problem: Problem, table: Table, primaries: Primaries, history: History | None, spec: Spec
+) -> None:
+    def refuse(cells: Mask, fault: str) -> None:
+        if found := np.flatnonzero(cells).tolist():
+            more = f" and {len(found) - _NAMED:,} more" if len(found) > _NAMED else ""
+            names = ", ".join(_describe(table, history, cell, spec) for cell in found[:_NAMED])
+            raise ProtectionError(f"{names}{more} {'is' if len(found) == 1 else 'are'} {fault}")
+
+    refuse(
+        primaries.primary & primaries.must_publish,
+        "primary, but must be published. Remove the override, or add one with status: safe.",
+    )
+    if history is not None:
+        refuse(
+            primaries.primary & history.known[: table.size],
+            "primary, but an earlier release showed the same value. If that is accepted, override with status: safe.",
+        )
+        refuse(
+            primaries.must_publish & ((problem.lower > 0) | (problem.upper > 0))[: table.size],
+            "hidden in an earlier release with the same value, but must be published. Remove the override.",
+        )
+    short = (problem.lower > problem.room_below * (1 + SLACK)) | (problem.upper > problem.room_above * (1 + SLACK))
+    short |= problem.sensitive & ~problem.movable
+    if spec.outputs.small_mark is not None and table.name == spec.value_name:
+        refuse(short, "primary, but its mark would say too much. Remove outputs.small_mark, or merge small classes.")
+    if spec.figures[table.name].at_most:
+        refuse(
+            problem.sensitive & ~problem.movable,
+            f"primary, but a row and the public {spec.figures[table.name].at_most} leave only one possible value. "
+            "Hide the zeros too, with zeros: true in small_count, or merge small classes.",
+        )
+    refuse(
+        short,
+        "primary, but the attacker's bounds are already closer than the protection levels. "
+        "Widen bounds, lower the levels, or, for a zero, set suppression.zeros: publish.",
+    )
+
+
+def _describe(table: Table, history: History | None, cell: int, spec: Spec) -> str:
+    """A cell of one figure's own problem."""
+    where = table.describe(cell) if history is None or cell < table.size else history.describe(cell - table.size)
+    return f"{table.name} in {where}" if len(spec.protected_values) > 1 else where
 
 
 def _history(table: Table, spec: Spec) -> History | None:
@@ -100,16 +155,7 @@ def _history(table: Table, spec: Spec) -> History | None:
         return None
     from cellsupp_dagster.attacker.history import read_history
 
-    return read_history(table, spec)
-
-
-def _rollup(table: Table, spec: Spec) -> Rollup | None:
-    if spec.suppression.insiders != "full":
-        return None
-    if table.contributions is None:
-        raise SpecError("suppression.insiders: full needs a table that was validated with it. Run that step again.")
-    tables = widest_tables(list(spec.dimensions), spec.linked_tables)
-    return Rollup.of(table.dimensions, tables, table.contributions.finest)
+    return read_history(table, spec.for_value(table.name))
 
 
 def _with_history(problem: Problem, history: History, spec: Spec) -> Problem:
@@ -152,11 +198,3 @@ def _with_history(problem: Problem, history: History, spec: Spec) -> Problem:
         upper=np.where(bare, history.leeway(room), upper),
         insiders=insiders,
     )
-
-
-def _refuse(cells: Mask, describe: Callable[[int], str], fault: str) -> None:
-    found = np.flatnonzero(cells).tolist()
-    if found:
-        more = f" and {len(found) - _NAMED:,} more" if len(found) > _NAMED else ""
-        names = ", ".join(map(describe, found[:_NAMED]))
-        raise ProtectionError(f"{names}{more} {'is' if len(found) == 1 else 'are'} {fault}")

@@ -8,42 +8,53 @@ from functools import reduce
 import numpy as np
 import scipy.sparse as sp
 
+from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import NOBODY, Floats, Insiders, Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.floors import totals_and_parts
-from cellsupp_dagster.table.rollup import Rollup, ones
+from cellsupp_dagster.table.rollup import ones
 
 _log = logging.getLogger(__name__)
 
 
-def find_insiders(
-    table: Table, primary: Mask, forced: Mask, rollup: Rollup | None, spec: Spec, floor: Floats | None
-) -> Insiders | None:
+def find_insiders(table: Table, primary: Mask, secret: Mask, floor: Floats | None, spec: Spec) -> Insiders | None:
     """The sole contributors, numbered by their first cell. None if there is nobody to keep out."""
     level = spec.suppression.insiders
     if level == "none":
         return None
-    if not spec.knows_sole_contributors:
-        _log.warning("Sole contributors cannot be told without contributor_count, so only outsiders are kept out")
-    owner = _owners(table, (table.value != 0) | primary)
-    owner = np.where(forced & (owner == NOBODY), table.sole, owner)
+    if level == "full" and table.contributions is None:
+        raise SpecError("suppression.insiders: full needs a table that was validated with it. Run that step again.")
+    sole = _sole(table, spec)
+    owner = _owners(table, sole, (table.value != 0) | primary | (~table.printed & table.grid.filled))
+    owner = np.where(secret & (owner == NOBODY), sole, owner)
     owned = owner != NOBODY
     if not owned.any():
         return None
     people, first, number = np.unique(owner[owned], return_index=True, return_inverse=True)
     order = np.argsort(first)
     owner[owned] = np.argsort(order)[number]
-    shares = None if rollup is None or spec.signed else _shares(table, rollup, people[order], owner)
-    if shares is not None and floor is not None:
-        shares = _with_floors(shares, table, floor)
-    return Insiders(level, owner, shares)
+    # To a count that does not add up a contributor adds 1, and the floor says as much.
+    if level != "full" or spec.for_value(table.name).signed or not table.additive:
+        return Insiders(level, owner)
+    shares = _shares(table, people[order], owner)
+    return Insiders(level, owner, shares if floor is None else _with_floors(shares, owner, table, floor))
 
 
-def _owners(table: Table, counted: Mask) -> Ints:
+def _sole(table: Table, spec: Spec) -> Ints:
+    """In cell input, a figure that does not show the sole contributors takes them from one that does."""
+    for name in (table.name, *spec.figures):
+        if not spec.figures[name].public and spec.for_value(name).knows_sole_contributors:
+            return table.variables[name].sole
+    if table.name == spec.value_name:
+        _log.warning("Sole contributors cannot be told without contributor_count, so only outsiders are kept out")
+    return table.sole
+
+
+def _owners(table: Table, sole: Ints, counted: Mask) -> Ints:
     """A cell is a contributor's alone if they are its only one, or if the rest of it is zeros that are not primary."""
-    owner = np.where(counted, table.sole, NOBODY)
+    owner = np.where(counted, sole, NOBODY)
     if counted.all():
         return owner
     parts = [np.flatnonzero(counted & (axis.above >= 0)) for axis in table.axes]
@@ -63,7 +74,7 @@ def _owners(table: Table, counted: Mask) -> Ints:
             return owner
 
 
-def _shares(table: Table, rollup: Rollup, people: Ints, owner: Ints) -> sp.csr_matrix:
+def _shares(table: Table, people: Ints, owner: Ints) -> sp.csr_matrix:
     entries = table.contributions
     assert entries is not None
     number = np.full(max(entries.who.max(initial=0), people.max()) + 1, NOBODY)
@@ -76,7 +87,7 @@ def _shares(table: Table, rollup: Rollup, people: Ints, owner: Ints) -> sp.csr_m
     # Linked tables that are given one by one may each show a different part of an insider's share.
     by_table = (
         ones(crossing.cells, np.arange(len(crossing.cells)), (table.size, len(crossing.cells))) @ crossing.sum(finest)
-        for crossing in rollup.crossings
+        for crossing in table.rollup.crossings
     )
     shares = reduce(lambda most, found: most.maximum(found), by_table, whole).tocsr()
     shares.data = np.minimum(shares.data, np.repeat(table.value, np.diff(shares.indptr)))
@@ -85,26 +96,49 @@ def _shares(table: Table, rollup: Rollup, people: Ints, owner: Ints) -> sp.csr_m
     return shares
 
 
-def _with_floors(shares: sp.csr_matrix, table: Table, floor: Floats) -> sp.csr_matrix:
+def _with_floors(shares: sp.csr_matrix, owner: Ints, table: Table, floor: Floats) -> sp.csr_matrix:
     """The least that each count can be in an insider's eyes: their share in its parts, and the floors of the others.
 
     Only what exceeds the outsider's floor is kept.
     """
     total, parts = totals_and_parts(table.equations, table.value != 0)
     unused = floor[total] - parts @ floor  # of a total's floor, by the floors of these parts
+    row, last, insider, known = _last_unknowns(parts, owner, table.value)
     excess = _less(shares, floor)
-    while excess.nnz:
-        found = _less(sp.csr_matrix(parts @ excess), unused).tocoo()
-        order = np.argsort(-found.data, kind="stable")
-        cell, insider = total[found.row[order]].astype(np.int64), found.col[order]
-        most = np.unique(cell * shares.shape[1] + insider, return_index=True)[1]
-        raised = excess.maximum(sp.csr_matrix((found.data[order][most], (cell[most], insider[most])), shares.shape))
-        if (raised != excess).nnz == 0:
-            break
+    while True:
+        up = _less(sp.csr_matrix(parts @ excess), unused).tocoo()
+        down = floor[total[row]] - known - floor[last]
+        if len(row):
+            down += np.asarray(excess[total[row], insider]).ravel()
+        at = np.r_[total[up.row], last], np.r_[up.col, insider]
+        raised = excess.maximum(_largest(np.r_[up.data, down], *at, shares.shape))
+        if not ((raised - excess).data > FLOAT_NOISE * table.value.max()).any():
+            least = _less(excess, -floor)
+            least.sort_indices()
+            return least
         excess = raised
-    least = _less(excess, -floor)
-    least.sort_indices()
-    return least
+
+
+def _last_unknowns(parts: sp.csr_matrix, owner: Ints, value: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    """The sums of which an insider owns all parts but one: the row, that part, the insider, and what they own of it.
+
+    That part has to make up the total's floor, which another linked table may have set.
+    """
+    owned = np.flatnonzero(owner != NOBODY)
+    theirs = ones(owned, owner[owned], (len(owner), int(owner.max()) + 1))
+    count = (parts @ theirs).tocoo()
+    nearly = count.data == parts.getnnz(axis=1)[count.row] - 1
+    row, insider = count.row[nearly].astype(np.int64), count.col[nearly].astype(np.int64)
+    line, part = parts[row].nonzero()
+    other = owner[part] != insider[line]
+    return row, part[other], insider, np.bincount(line, value[part] * ~other, len(row)).astype(np.float64)
+
+
+def _largest(numbers: Floats, row: Ints, column: Ints, shape: tuple[int, int]) -> sp.csr_matrix:
+    """The largest of the numbers at each position."""
+    order = np.argsort(-numbers, kind="stable")
+    first = order[np.unique((row.astype(np.int64) * shape[1] + column)[order], return_index=True)[1]]
+    return sp.csr_matrix((numbers[first], (row[first], column[first])), shape)
 
 
 def _less(matrix: sp.csr_matrix, per_row: Floats) -> sp.csr_matrix:

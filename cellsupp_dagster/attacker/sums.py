@@ -8,13 +8,21 @@ import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.attacker.bounds import within_reach
-from cellsupp_dagster.problem import Floats, Ints, Mask, Sums
+from cellsupp_dagster.problem import Floats, Mask, Sums
 from cellsupp_dagster.sensitivity import rules
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.rules import contributors_read
 from cellsupp_dagster.table import Table
-from cellsupp_dagster.table.equations import Axis
-from cellsupp_dagster.table.rollup import Rollup, ones
+from cellsupp_dagster.table.equations import Axis, distinct_rows
+from cellsupp_dagster.table.rollup import ones
+
+
+def revealed_sums(table: Table, room_below: Floats, spec: Spec) -> RevealedSums | None:
+    """For one figure. Only `insiders: full` asks for them, and only a concentration rule can fail them."""
+    own, judged = spec.for_value(table.name), table.of(spec.figures[table.name].shadow or table.name)
+    if spec.suppression.insiders != "full" or not own.places or not judged.additive:
+        return None
+    return RevealedSums(table, judged, own, room_below)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,26 +30,31 @@ class RevealedSums:
     """Called with a pattern, as `Problem.revealed_sums`."""
 
     table: Table
-    rollup: Rollup
+    judged: Table  # the figure whose contributions the rules read: the table's own, or its shadow
     spec: Spec
     room_below: Floats
 
     def __call__(self, hidden: Mask) -> Sums:
         table, width = self.table, len(hidden)
         hidden = hidden[: table.size]
-        parts = _distinct_rows(sp.vstack([sums for axis in table.axes for sums in self._along(axis, hidden)], "csr"))
-        level = np.zeros(parts.shape[0])
-        if len(level):
-            assert table.contributions is not None
-            summary, _ = table.contributions.summarize(self.rollup.covers(parts), self.spec.places)
-            levels = [rules.apply(rule, summary, {}).upper for rule in self.spec.rules if contributors_read(rule)]
-            level = np.max(levels, axis=0)
+        parts = distinct_rows(sp.vstack([sums for axis in table.axes for sums in self._along(axis, hidden)], "csr"))
+        level = self._levels(parts) if parts.shape[0] else np.zeros(0)
         parts, level = parts[level > 0], level[level > 0]
         lower, upper = rules.settle(level, level, parts @ table.value, self.spec)
         room = parts @ self.room_below
         lower = within_reach(np.minimum(lower, room) if self.spec.whole_units else lower, room)
         parts.resize(len(level), width)
         return Sums(parts, lower, upper)
+
+    def _levels(self, parts: sp.csr_matrix) -> Floats:
+        """What the concentration rules ask of each sum. A shadow's levels are carried over in proportion."""
+        assert self.judged.contributions is not None
+        summary, _ = self.judged.contributions.summarize(self.table.rollup.covers(parts), self.spec.places)
+        level = np.max([rules.apply(rule, summary, {}).upper for rule in self.spec.rules if contributors_read(rule)], 0)
+        if self.judged is self.table:
+            return level
+        share = np.divide(level, summary.magnitude, out=np.zeros(len(level)), where=level > 0)
+        return share * (parts @ self.table.summary.magnitude)
 
     def _along(self, axis: Axis, hidden: Mask) -> list[sp.csr_matrix]:
         """For each total: its hidden parts, and the same with each followed down to its hidden leaves."""
@@ -70,12 +83,3 @@ def _leaves_below(axis: Axis, counted: Mask) -> Floats:
         layer = axis.sum_of_parts(layer)
         count += layer
     return count
-
-
-def _distinct_rows(matrix: sp.csr_matrix) -> sp.csr_matrix:
-    """The first of each set of equal rows, told apart by 128 random bits."""
-    if matrix.shape[0] == 0:
-        return matrix
-    marks = np.random.default_rng(0).integers(0, 2**64, (matrix.shape[1], 2), np.uint64)
-    first: Ints = np.unique(np.add.reduceat(marks[matrix.indices], matrix.indptr[:-1]), axis=0, return_index=True)[1]
-    return matrix[np.sort(first)]

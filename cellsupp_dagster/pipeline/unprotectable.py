@@ -25,7 +25,8 @@ def explaining_failure(spec: Spec, table: Table, marks: Primaries) -> Iterator[N
         name = cell_namer(table, spec)
         blockers = [name(cell) for cell in failure.blockers.tolist()]
         subject = name(failure.cell)
-        if failure.cell < table.size and not marks.primary[failure.cell]:
+        today = failure.cell < table.size * len(spec.protected_values)
+        if today and not marks.primary[failure.cell % table.size]:
             subject += ", which an earlier release hid,"
         lines = [f"{subject} cannot be protected{' against a sole contributor' * failure.against_insider}."]
         if blockers:
@@ -37,7 +38,11 @@ def explaining_failure(spec: Spec, table: Table, marks: Primaries) -> Iterator[N
             lines.append(
                 "What the earlier releases showed cannot be taken back. Give `cells` for each, if you have not."
             )
-        if marks.must_publish.any():
+        if spec.outputs.small_mark is not None:
+            lines.append(
+                "outputs.small_mark tells which suppressed counts are small. Remove it, or merge small classes."
+            )
+        elif marks.must_publish.any():
             lines.append("Allow a must-publish cell to be suppressed, or lower the protection levels.")
         elif not spec.previous:
             lines.append("Lower the protection levels, widen any bounds, or merge the cell with another.")

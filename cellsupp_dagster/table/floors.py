@@ -8,13 +8,12 @@ import scipy.sparse as sp
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.rules import SmallCount
-from cellsupp_dagster.table.empty_cells import lists_zeros
 
 
 def has_floor(spec: Spec, name: str) -> bool:
     """Whether a row tells the reader that this figure is at least 1 there. A weighted count is a count too."""
     own = spec.for_value(name)
-    if own.signed or lists_zeros(spec):
+    if own.signed or spec.hides_zeros:
         return False
     counts = spec.figures[name].count is not None or any(isinstance(rule, SmallCount) for rule in own.rules)
     denied = (spec.counts if spec.figures[name].counts is None else spec.figures[name].counts) is False

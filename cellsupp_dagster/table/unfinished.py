@@ -9,19 +9,19 @@ from cellsupp_dagster.spec import Spec
 
 # What each key still waits for. A key with nothing left is accepted.
 WAITING = {
-    "values": "attacker",
+    "values": "",
     "derived": "",
-    "breakdowns": "attacker",
-    "subtotals": "attacker",
-    "publish_total": "attacker",
-    "unprinted": "attacker",
-    "down_to": "attacker",
+    "breakdowns": "",
+    "subtotals": "",
+    "publish_total": "",
+    "unprinted": "",
+    "down_to": "",
     "recode": "",
     "labels": "",
     "order": "",
-    "impossible": "attacker",
-    "small_count.zeros": "attacker",
-    "rule: group": "attacker",
+    "impossible": "",
+    "small_count.zeros": "",
+    "rule: group": "",
 }
 
 

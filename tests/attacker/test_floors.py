@@ -35,3 +35,11 @@ def test_an_insider_adds_the_floors_of_the_other_rows_to_their_share():
     data = frame("a who", ("1", "f"), ("1", "f"), ("2", "g"), ("2", "h"))
     built = build(data, value=None, contributor="who", rules=SMALL, suppression={"insiders": "full"})
     assert built.by_name(built.problem.insiders.shares.toarray()[:, 0]) == {"Total": 3, "1": 2, "2": 0}
+
+
+def test_an_insider_knows_what_is_left_of_a_floor_from_another_table():
+    data = frame("a b", ("1", "p"), ("2", "p"), ("2", "q"), ("2", "r"))
+    built = build(data, value=None, rules=SMALL, tables=[["a"], ["b"]], suppression={"insiders": "full"})
+    insiders = built.problem.insiders
+    alone = built.by_name(insiders.owner)["1 Total"]
+    assert built.by_name(insiders.shares.toarray()[:, alone])["2 Total"] == 2

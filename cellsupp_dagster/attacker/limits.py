@@ -1,0 +1,97 @@
+"""What the public file itself says of a suppressed cell, whatever the pattern: a floor, and perhaps a ceiling.
+
+No pattern can take a cell past these, so its levels stop there. The spec's `bounds` are another matter: a level that
+they put out of reach is refused.
+"""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellsupp_dagster.attacker.overlaps import with_overlaps
+from cellsupp_dagster.attacker.reach import reachable
+from cellsupp_dagster.problem import Floats, Mask, Problem
+from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.outputs import small_below
+from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.floors import has_floor, raised_to_parts, totals_and_parts
+
+_LARGEST_LP = 30_000  # cells. In a larger table, a level that only an LP shows to be out of reach ends in a refusal.
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Limits:
+    floor: Floats | None  # of a count
+    public_ceiling: Floats | None  # from the public figure that `at_most` names
+    marked_ceiling: Floats | None  # from `small_mark`
+
+    @classmethod
+    def of(cls, table: Table, unknown: Mask, spec: Spec) -> Limits:
+        """For the figure `table.name`, whose zeros are known but for those among `unknown`."""
+        value, printed = table.value, table.printed
+        floor = public = marked = None
+        if has_floor(spec, table.name):
+            floor = np.where(printed, np.minimum(value, 1.0), 0.0)
+        if (n := small_below(spec)) is not None and table.name == spec.value_name:
+            floor = np.where(printed & (value >= n), n, 0.0 if floor is None else floor)
+            largest = n - 1 if spec.for_value(table.name).whole_units else n
+            marked = np.where(printed & (value < n), np.maximum(largest, value), np.inf)
+        if spec.figures[table.name].at_most:
+            public = np.maximum(table.extras["ceiling"], value)
+        if table.additive and floor is not None:
+            floor = np.minimum(raised_to_parts(floor, *totals_and_parts(table.equations, value != 0)), value)
+        if table.additive and public is not None:
+            public = -raised_to_parts(-public, *totals_and_parts(table.equations, unknown))
+        return cls(floor, public, marked)
+
+    @property
+    def ceiling(self) -> Floats | None:
+        ceilings = [found for found in (self.public_ceiling, self.marked_ceiling) if found is not None]
+        return np.min(ceilings, axis=0) if ceilings else None
+
+    def capped(self, table: Table, unknown: Mask, lower: Floats, upper: Floats, spec: Spec) -> tuple[Floats, Floats]:
+        """The levels, as far as they can be reached with every cell suppressed. `spec` is the figure's own."""
+        if self.floor is None and self.public_ceiling is None:
+            return lower, upper
+        value, asked = table.value, upper
+        below = value - (self.floor if self.floor is not None else -np.inf if spec.signed else 0.0)
+        above = (np.inf if self.public_ceiling is None else self.public_ceiling) - value
+        if spec.whole_units:
+            below, above = np.floor(below), np.floor(np.maximum(above, 0.0))
+        lower, upper = np.minimum(lower, below), np.minimum(upper, np.maximum(above, 0.0))
+        if not self._is_attained(table) and table.size <= _LARGEST_LP:
+            anything = Problem(
+                equations=table.equations,
+                value=value,
+                room_below=np.where(unknown, below, 0.0),
+                room_above=np.where(unknown, np.maximum(above, 0.0), 0.0),
+                cost=np.zeros(table.size),
+                forced=unknown,
+                sensitive=np.zeros(table.size, bool),
+                lower=lower,
+                upper=upper * (self.public_ceiling is not None),
+                unit=float(spec.whole_units),
+            )
+            fall, rise = reachable(with_overlaps(anything, [table]))
+            lower = fall[: table.size]
+            upper = upper if self.public_ceiling is None else rise[: table.size]
+        if (short := upper < asked).any():
+            _log.warning(
+                "In %s primaries, the public figure that bounds %s is nearer than the upper protection level. "
+                "They can rise to that bound, and no further.",
+                f"{short.sum():,}",
+                table.name,
+            )
+        return lower, upper
+
+    def _is_attained(self, table: Table) -> bool:
+        """In one table with a row for each finest cell, those are independent, so any total can sit on its floor."""
+        finest = ~np.logical_or.reduce([axis.is_total for axis in table.axes])
+        trees = all(len(dimension.parents) == 1 for dimension in table.dimensions)
+        plain = table.additive and self.public_ceiling is None and len(table.grid.cuts) <= 1
+        return plain and (trees or bool(table.printed[finest].all()))

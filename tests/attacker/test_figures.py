@@ -1,0 +1,93 @@
+"""Several figures, cells that are not printed, and what the file itself says of a cell."""
+
+import numpy as np
+import pytest
+
+from cellsupp_dagster.attacker import cell_namer
+from cellsupp_dagster.errors import ProtectionError
+from tests.support.tabulated import CELLS, FEW, build, frame
+
+SMALL = [{"rule": "small_count", "n": 4}]
+FIRMS = frame("a firm x y", ("1", "f", 100, 5), *(("2", firm, 30, 1) for firm in "ghi"), ("2", "j", 30, 90))
+
+
+def test_each_figure_has_its_own_requirements_and_all_share_the_pattern():
+    built = build(FIRMS, value=None, values={"x": {}, "y": {}, "n": {"count": "records", "public": True}})
+    problem = built.problem
+    assert problem.value.tolist() == [220, 100, 120, 98, 5, 93]
+    assert problem.sensitive.tolist() == [False, True, False, True, True, True]
+    assert problem.forced.all()
+    assert problem.ties.tolist() == [0, 1, 2, 0, 1, 2]
+    assert problem.equations.toarray().tolist() == [[-1, 1, 1, 0, 0, 0], [0, 0, 0, -1, 1, 1]]
+    assert problem.insiders.owner.tolist() == [-1, 0, -1, -1, 1, -1]
+    assert cell_namer(built.table, built.spec)(4) == "y in (a=1)"
+
+
+def test_a_revealed_sum_is_judged_by_the_shadow():
+    data = frame("a x y", ("1", 100, 1), ("2", 50, 2), *[("3", 50, 2)] * 5)
+    values = {"x": {}, "y": {"shadow": "x"}}
+    problem = build(data, value=None, values=values, suppression={"insiders": "full"}).problem
+    sums = problem.revealed_sums(problem.forced)
+    assert (sums.parts @ problem.value).tolist() == [150, 3]
+    assert sums.upper.tolist() == pytest.approx([10, 0.2])
+
+
+def test_a_cell_that_is_not_printed_is_hidden_for_nothing_and_has_no_floor_of_its_own():
+    data = frame("a x", ("Total", 9), ("poor", 8))
+    breakdown = {"a": {"breakdowns": {"income": {"codes": ["poor"], "complete": False}}}}
+    problem = build(data, input=CELLS, rules=SMALL, dimensions=breakdown).problem
+    assert problem.value.tolist() == [9, 8, 1]
+    assert problem.forced.tolist() == problem.sensitive.tolist() == [False, False, True]
+    assert problem.cost.tolist() == [9, 8, 0]
+    assert problem.room_below.tolist() == [8, 7, 1]
+    assert problem.lower.tolist() == [0, 0, 1]
+
+
+def test_no_part_of_a_count_of_contributors_may_pass_its_total():
+    data = frame("a firm", *(("1", firm) for firm in "fghi"), *(("2", firm) for firm in "fg"))
+    built = build(data, value=None, values={"n": {"count": "contributors"}}, contributor="firm", rules=SMALL)
+    problem = built.problem
+    assert problem.value.tolist() == [4, 4, 2, 0, 2]
+    assert problem.room_below[3:].tolist() == [0, 2]
+    assert not problem.lower.any()  # both firms of the second part are known to be in the first too
+
+
+def deaths(*rows, **keys):
+    values = {"x": {"at_most": "people"}, "people": {"public": True}}
+    return build(frame("a x people", *rows), input=CELLS, value=None, values=values, **({"rules": SMALL} | keys))
+
+
+def test_an_upper_level_stops_at_the_public_figure_that_bounds_it(caplog):
+    built = deaths(("1", 1, 2), ("2", 0, 50), ("3", 1, 1000))
+    assert built.by_name(built.problem.upper) == {"Total": 2, "1": 1, "2": 0, "3": 3}
+    assert built.by_name(built.problem.room_above)["Total"] == 1000
+    assert "In 1 primaries" in caplog.text
+
+
+def test_one_death_among_one_person_can_be_hidden_only_together_with_the_zeros():
+    rows = ("1", 1, 1), ("2", 9, 50)
+    with pytest.raises(ProtectionError, match=r"\(a=1\) is primary.*zeros: true"):
+        deaths(*rows).problem  # noqa: B018
+    assert deaths(*rows, rules=[SMALL[0] | {"zeros": True}]).problem.room_below.tolist() == [10, 1, 9]
+
+
+def test_marks_put_the_small_counts_below_n_and_the_others_at_n_or_above():
+    data, marks = frame("a x", ("1", 2), ("2", 9)), {"small_mark": "<4"}
+    problem = build(data, input=CELLS, rules=[SMALL[0] | {"protection": "exact"}], outputs=marks).problem
+    assert problem.room_below.tolist() == [6, 1, 5]
+    assert problem.room_above.tolist() == [np.inf, 1, np.inf]
+    with pytest.raises(ProtectionError, match="small_mark"):
+        build(data[:1].assign(x=1), input=CELLS, rules=[SMALL[0] | {"n": 2}], outputs={"small_mark": "<2"}).problem  # noqa: B018
+
+
+def test_in_cell_input_a_count_of_one_shows_the_insiders_of_the_other_figures():
+    data = frame("a x n", ("1", 70.5, 1), ("2", 30.5, 9))
+    values = {"n": {"rules": SMALL}, "x": {"shadow": "n"}}
+    assert build(data, input=CELLS, value=None, values=values, rules=FEW).problem.insiders.owner.tolist() == [
+        -1,
+        0,
+        -1,
+        -1,
+        1,
+        -1,
+    ]
