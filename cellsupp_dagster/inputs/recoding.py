@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.inputs.classifications import hierarchy_files
+from cellsupp_dagster.inputs.classifications import Links, hierarchy_files
 from cellsupp_dagster.inputs.sums import sum_by
 from cellsupp_dagster.problem import Floats, Ints
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.dimensions import DimensionSpec
 
 _NAMED = 5  # sets of codes that a warning spells out
 
@@ -38,7 +39,7 @@ def recode(rows: pd.DataFrame, spec: Spec) -> pd.DataFrame:
             new = {code: merged for merged, codes in options.recode.items() for code in codes}
             changed[column] = _renamed(old, [new.get(code, code) for code in old.categories])
             for labels in options.label_columns[-1:]:  # those of the old codes do not fit the new
-                changed[labels] = pd.Categorical(rows[labels].where(~old.isin(new)))
+                changed[labels] = _relabelled(rows[labels], old, options)
     if not changed:
         return rows
     recoded = rows.assign(**changed)
@@ -47,6 +48,39 @@ def recode(rows: pd.DataFrame, spec: Spec) -> pd.DataFrame:
     if spec.input.kind == "cells" and recoded.duplicated(columns).any() and not rows.duplicated(columns).any():
         return _merge_cells(recoded, recoded.groupby(columns, observed=True, sort=False).ngroup().to_numpy(), spec)
     return recoded
+
+
+def recode_links(links: Links, options: DimensionSpec, source: str) -> Links:
+    """A hierarchy without the leaves that `recode` merges. A new code that it lacks takes the place of the first."""
+    for new, old in options.recode.items():
+        parent, inner = dict(links), {above for _, above in links}
+        gone = [code for code in old if code in parent and code not in options.recode]
+        if new in parent:
+            links = [link for link in links if link[0] not in gone or link[0] in inner]
+        elif inner.intersection(gone) or len({parent[code] for code in gone}) > 1:
+            raise SpecError(
+                f"recode.{new} merges codes that are not sibling leaves in {source}. Give it a place there."
+            )
+        else:
+            links = list(dict.fromkeys((new if code in gone else code, above) for code, above in links))
+    return links
+
+
+def merged_label(new: str, old: Sequence[str], label: Mapping[str, str]) -> str:
+    """The old codes' labels, joined. The new code stands for itself where none has one."""
+    return " + ".join(label.get(code, code) for code in old) if any(code in label for code in old) else new
+
+
+def _relabelled(labels: pd.Series, old: pd.Categorical, options: DimensionSpec) -> pd.Categorical:
+    """A column of labels, after `recode`. A code that others join keeps its own."""
+    pairs = pd.DataFrame({"code": old, "label": labels.array}).dropna().drop_duplicates().astype(str)
+    label = dict(sorted(zip(pairs["code"], pairs["label"], strict=True)))
+    merged = {
+        code: label[new] if new in label and new not in codes else merged_label(new, codes, label)
+        for new, codes in options.recode.items()
+        for code in codes
+    }
+    return pd.Categorical(pd.Series(old, labels.index, object).map(merged).fillna(labels.astype(object)))
 
 
 def _renamed(codes: pd.Categorical, names: Sequence[str] | pd.Index) -> pd.Categorical:

@@ -7,7 +7,7 @@ from that and the failing rows' positions, outside pandera's exception.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -124,11 +124,11 @@ def _ranges(spec: Spec) -> Iterator[tuple[str, Check]]:
         yield spec.waiver, Check(lambda column: says(column, WAIVED + NOT_WAIVED), name="yes_or_no", error=complaint)
 
 
-def says(column: pd.Series, words: tuple[str, ...]) -> pd.Series:
+def says(column: pd.Series, words: Sequence[str]) -> pd.Series:
     """Where an entry is one of the words, in any letter case. A missing entry is the empty word."""
     entries = pd.Categorical(column)
     spelt = np.array([*(str(word).strip().lower() for word in entries.categories), ""])
-    return pd.Series(np.isin(spelt, words)[entries.codes], column.index)
+    return pd.Series(np.isin(spelt, [word.lower() for word in words])[entries.codes], column.index)
 
 
 def _figure_ranges(spec: Spec) -> Iterator[tuple[str, Check]]:

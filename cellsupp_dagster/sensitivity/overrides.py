@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +55,14 @@ def gather(table: Table, spec: Spec) -> Decisions:
                 f"The overrides give {table.describe(int(both.argmax()))} both {first} and {second}{given}."
             )
     decisions = Decisions(**status, **numbers)
-    return _share_among_identical(decisions, table) if spec.overrides else decisions
+    if spec.overrides:
+        decisions = _share_among_identical(decisions, table)
+    return replace(decisions, safe=decisions.safe | (_in_safe_codes(table, spec) & ~decisions.unsafe))
+
+
+def _in_safe_codes(table: Table, spec: Spec) -> Mask:
+    pairs = zip(table.dimensions, table.codes, strict=True)
+    return np.logical_or.reduce([np.isin(dim.codes, spec.dimensions[dim.name].safe)[at] for dim, at in pairs])
 
 
 def _sources(spec: Spec) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -18,7 +18,7 @@ from cellsupp_dagster.sensitivity.overrides import Decisions, gather
 from cellsupp_dagster.sensitivity.reasons import Reason
 from cellsupp_dagster.sensitivity.zeros import cancelling_pairs, zeros_that_reveal
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.rules import Dominance, Group, Rule
+from cellsupp_dagster.spec.rules import Dominance, Group, Rule, Zero
 from cellsupp_dagster.table import Table
 
 _RULE_NAMES = list(dict.fromkeys(reason.rule for reason in Reason))
@@ -158,6 +158,8 @@ def _in_proportion(table: Table, shadow: Table, spec: Spec) -> Findings:
 
 
 def _reason(rule: Rule) -> Reason:
+    if isinstance(rule, Zero):
+        return Reason.ANY_ZERO
     return Reason.named(rule.rule, rule.n if isinstance(rule, Dominance) else 0)
 
 

@@ -24,10 +24,12 @@ class Reason(IntEnum):
     MIN_CONTRIBUTORS = "min_contributors", "A", 5
     SMALL_COUNT = "small_count", "A", 5
     ZERO = "zero", "A", 6, "the rule min_contributors, as a zero with too few contributors"
+    ANY_ZERO = "zero", "A", 6
     DOMINANCE_BY_ONE = "dominance", "O", 3
     DOMINANCE_BY_TWO = "dominance", "T", 3
     DOMINANCE = "dominance", "M", 3
     P_PERCENT = "p_percent", "M", 3
+    REQUEST = "request", "C", 4
     GROUP = "group", "C", 9
     GIVEN = "given", "C", 9
     OVERRIDE = "override", "C", 9, "an override"

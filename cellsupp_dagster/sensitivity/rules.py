@@ -9,7 +9,17 @@ import numpy as np
 
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.rules import Dominance, Given, Group, MinContributors, PPercent, Rule, SmallCount
+from cellsupp_dagster.spec.rules import (
+    Dominance,
+    Given,
+    Group,
+    MinContributors,
+    PPercent,
+    Request,
+    Rule,
+    SmallCount,
+    Zero,
+)
 from cellsupp_dagster.table.contributions import Summary
 
 _ON_THRESHOLD = 1e-12  # a cell that is on a rule's threshold to within this share of itself passes the rule
@@ -33,6 +43,10 @@ def apply(rule: Rule, cells: Summary, extras: Mapping[str, Floats]) -> Levels:
             return min_contributors(rule, cells)
         case SmallCount():
             return small_count(rule, cells)
+        case Zero():
+            return zero(cells)
+        case Request():
+            return request(rule, cells, extras[rule.key])
         case Group():
             raise TypeError("rule: group judges the parts of a total together: see groups.py")
         case Given():
@@ -64,6 +78,23 @@ def small_count(rule: SmallCount, cells: Summary) -> Levels:
     fires = np.where(cells.magnitude > 0, small, rule.zeros)
     full = fires & (rule.protection == "full")
     return Levels(fires, full.astype(np.float64), np.where(full, rule.n - cells.magnitude, 0.0))
+
+
+def zero(cells: Summary) -> Levels:
+    """It gives no level: every primary zero gets `suppression.zero_margin`."""
+    has_contributors = True if cells.contributors is None else cells.contributors > 0
+    none = np.zeros(len(cells.magnitude))
+    return Levels((cells.magnitude == 0) & has_contributors & someone_objects(cells), none, none)
+
+
+def request(rule: Request, cells: Summary, requester: Floats) -> Levels:
+    """`requester` is the size of the largest one, or -1."""
+    assert cells.contributors is not None
+    fires = (requester >= 0) & (cells.contributors < (rule.n or 0) * (1 - _ON_THRESHOLD))
+    if rule.k is not None:
+        fires |= requester > (rule.k / 100 + _ON_THRESHOLD) * cells.magnitude
+    level = np.where(fires, rule.margin / 100 * cells.magnitude, 0.0)
+    return Levels(fires, level, level)
 
 
 def settle(lower: Floats, upper: Floats, value: Floats, spec: Spec) -> tuple[Floats, Floats]:

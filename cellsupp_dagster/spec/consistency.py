@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from cellsupp_dagster.spec.knowledge import Override
 from cellsupp_dagster.spec.outputs import check_marks
-from cellsupp_dagster.spec.rules import Given, Group, MinContributors, SmallCount, contributors_read
+from cellsupp_dagster.spec.rules import Given, Group, MinContributors, Request, SmallCount, Zero, contributors_read
 from cellsupp_dagster.spec.values import Share
 
 if TYPE_CHECKING:
@@ -92,6 +92,8 @@ def _rules_have_their_input(spec: Spec) -> None:
         if not cells:
             if isinstance(rule, Given):
                 raise ValueError("rule: given needs input.kind: cells")
+        elif isinstance(rule, Request):
+            raise ValueError("rule: request needs microdata")
         elif isinstance(rule, MinContributors) and spec.contributor_count is None:
             raise ValueError("rule: min_contributors needs contributor_count, with input.kind: cells")
         elif isinstance(rule, MinContributors) and not (rule.weighted and rule.count_zeros):
@@ -104,8 +106,9 @@ def _rules_have_their_input(spec: Spec) -> None:
 
 
 def _rules_for_counts_agree(spec: Spec) -> None:
-    if (spec.hides_zeros or spec.group_rules) and spec.suppression.zeros == "publish":
-        raise ValueError("rule: group and zeros: true hide zeros, so remove suppression.zeros: publish")
+    of_zeros = spec.hides_zeros or any(isinstance(rule, Group | Zero) for rule in spec.all_rules)
+    if of_zeros and spec.suppression.zeros == "publish":
+        raise ValueError("the rules hide zeros, so remove suppression.zeros: publish")
     for rule in spec.group_rules:
         _among("rule: group", [rule.dimension], spec.dimensions)
         if spec.dimensions[rule.dimension].breakdowns:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -76,6 +77,8 @@ class DimensionSpec(Section):
     """Names for the codes: a file with columns code,label, an input column, one for each level, or a mapping."""
     order: Literal["natural"] | list[Code] | None = None
     """The order of siblings: `natural` puts 2 before 10, and a list puts its codes first."""
+    safe: list[Code] = Field(default_factory=list)
+    """Codes such as "unknown", which identify nobody. No rule makes their cells primary."""
 
     @field_validator("labels")
     @classmethod
@@ -113,6 +116,10 @@ class DimensionSpec(Section):
                 raise ValueError(f"{key} lists the code {twice[0]} twice")
         if self.total in (*lists["breakdowns"], *lists["recode"], *self.recode, *self.subtotals):
             raise ValueError(f"{self.total} is the code of the total, so it cannot be a part, a subtotal or recoded")
+        for codes in (*(breakdown.codes for breakdown in self.breakdowns.values()), *self.subtotals.values()):
+            for new, old in self.recode.items():
+                if new not in codes and set(old) & set(codes) and set(old) - set(codes):
+                    raise ValueError(f"recode.{new} merges codes inside a breakdown or subtotal with some outside it")
         if len(self.label_columns) not in (0, 1, len(self.columns(""))):
             raise ValueError("labels needs one column, for the finest level, or one for each of levels")
         return self
@@ -132,6 +139,11 @@ class DimensionSpec(Section):
         """The columns of each hierarchy that the input spells out."""
         columns = [level for level in self.levels or [] if isinstance(level, str)]
         return [columns] if columns else [levels for levels in self.levels or [] if isinstance(levels, list)]
+
+    def recoded(self, codes: Iterable[str]) -> list[str]:
+        """These codes after `recode`, each once."""
+        new = {code: merged for merged, old in self.recode.items() for code in old}
+        return list(dict.fromkeys(code if code in self.recode else new.get(code, code) for code in codes))
 
     def columns(self, name: str) -> list[str]:
         """The input columns of the dimension called `name`, with the finest last."""

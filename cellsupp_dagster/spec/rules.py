@@ -76,6 +76,39 @@ class Group(Section):
     """How many members may be outside the codes, and the group is still protected."""
 
 
+class Zero(Section):
+    """A zero that has contributors is primary, however many they are."""
+
+    rule: Literal["zero"]
+
+
+class Request(Section):
+    """A contributor who asks for protection must not dominate a cell, nor be one of few in it."""
+
+    rule: Literal["request"]
+    column: str
+    """The column of microdata that says who asks."""
+    codes: CodeList
+    """Its entries that are a request."""
+    k: float | None = Field(None, ge=0, le=100)
+    """The share of the cell, in percent, that such a contributor may reach."""
+    n: int | None = Field(None, ge=1)
+    """The fewest contributors of a safe cell that has one."""
+    margin: NonNegativeFloat = 10.0
+    """The protection level, in percent of the cell's value."""
+
+    @model_validator(mode="after")
+    def _can_fire(self) -> Self:
+        if self.k is None and self.n is None:
+            raise ValueError("rule: request needs k or n. With k: 0, every cell that has a requester is primary")
+        return self
+
+    @property
+    def key(self) -> str:
+        """What the size of each cell's largest requester is called among a variable's `extras`."""
+        return f"request {self.column} {self.codes}"
+
+
 class Given(Section):
     """The input holds the protection levels. A cell is primary where either is positive."""
 
@@ -86,7 +119,9 @@ class Given(Section):
     """The column that says how far each cell must be able to rise."""
 
 
-Rule = Annotated[PPercent | Dominance | MinContributors | SmallCount | Group | Given, Field(discriminator="rule")]
+Rule = Annotated[
+    PPercent | Dominance | MinContributors | SmallCount | Group | Zero | Request | Given, Field(discriminator="rule")
+]
 
 
 def contributors_read(rule: Rule) -> int:

@@ -29,12 +29,11 @@ class Split:
 
 
 def splits(options: DimensionSpec) -> list[Split]:
-    taken = {options.total, *(code for breakdown in options.breakdowns.values() for code in breakdown.codes)}
+    taken = {options.total, *options.recoded(code for one in options.breakdowns.values() for code in one.codes)}
     found = []
     for breakdown in options.breakdowns.values():
-        whole = breakdown.of or options.total
-        rest = None if breakdown.complete else difference_name(whole, breakdown.codes, taken)
-        found.append(Split(whole, breakdown.codes, rest))
+        whole, parts = breakdown.of or options.total, options.recoded(breakdown.codes)
+        found.append(Split(whole, parts, None if breakdown.complete else difference_name(whole, parts, taken)))
     return found
 
 

@@ -53,4 +53,5 @@ class Cells:
 
 def keeps_contributions(spec: Spec) -> bool:
     """Whether a later step reads who contributes what."""
-    return spec.suppression.insiders == "full"
+    compares_releases = spec.input.kind == "microdata" and (bool(spec.previous) or spec.outputs.republish == "protect")
+    return spec.suppression.insiders == "full" or compares_releases

@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.inputs.classifications import Links, levels_of_file, read_labels
-from cellsupp_dagster.inputs.classifications import hierarchy_files as hierarchy_files
+from cellsupp_dagster.inputs.classifications import Links, hierarchy_files, levels_of_file, read_labels
+from cellsupp_dagster.inputs.recoding import merged_label, recode_links
 from cellsupp_dagster.problem import Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.dimensions import DimensionSpec, Level
@@ -77,7 +77,9 @@ def _classify(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Classification
     options = spec.dimensions[name]
     columns = options.columns(name)
     text, combination = _combinations(rows, [*columns, *options.label_columns])
-    hierarchies = breakdown_hierarchies(options) if options.breakdowns else hierarchy_files(options, spec)
+    hierarchies = {file: recode_links(links, options, file) for file, links in hierarchy_files(options, spec).items()}
+    if options.breakdowns:
+        hierarchies = breakdown_hierarchies(options)
     own, levels = text[columns[-1]], []
     # Beside a hierarchy file, a single level only names the column.
     for names in [] if hierarchies and len(columns) == 1 else options.level_lists or [columns]:
@@ -92,7 +94,10 @@ def _classify(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Classification
         ]
         levels.append({column: set(text[column]) for column in names})
     for code, parts in options.subtotals.items():
-        hierarchies[overlaps.SUBTOTAL + code] = [(code, options.total), *((part, code) for part in parts)]
+        hierarchies[overlaps.SUBTOTAL + code] = [
+            (code, options.total),
+            *((part, code) for part in options.recoded(parts)),
+        ]
     if len(hierarchies) > 1 and not options.breakdowns:
         hierarchies = overlaps.grafted(hierarchies)
     dimension = Dimension.from_links(
@@ -137,7 +142,7 @@ def _paths(rows: pd.DataFrame, found: list[paths.Path], path_of: Ints, name: str
 def _ordered(links: Links, options: DimensionSpec) -> Links:
     if options.order == "natural":
         return sorted(links, key=lambda link: natural_key(link[0]))
-    rank = {code: at for at, code in enumerate(options.order or ())}
+    rank = {code: at for at, code in enumerate(options.recoded(options.order or ()))}
     return sorted(links, key=lambda link: rank.get(link[0], len(rank))) if rank else links
 
 
@@ -164,7 +169,9 @@ def _with_unprinted_codes(
 def _check_subtotals(dimension: Dimension, options: DimensionSpec) -> None:
     """Without a hierarchy file, a code that the data lack may be a slip, or may just have no records today."""
     known = {*dimension.codes[dimension.parents[0] >= 0], *options.subtotals}
-    if unknown := [part for parts in options.subtotals.values() for part in parts if part not in known]:
+    if unknown := [
+        part for parts in options.subtotals.values() for part in options.recoded(parts) if part not in known
+    ]:
         fault = f"dimensions.{dimension.name}.subtotals names {unknown[0]}, which is no code of {dimension.name}"
         if options.files:
             raise SpecError(f"{fault}.")
@@ -204,4 +211,5 @@ def _labelled(dimension: Dimension, text: Mapping[str, list[str]], own: list[str
     for code, words in pairs:
         if label.setdefault(code, words) != words:
             raise InputError(f"{source}: the code {code} of {dimension.name} has several labels. Give it one.")
+    label = {new: merged_label(new, old, label) for new, old in options.recode.items()} | label
     return replace(dimension, labels=np.array([label.get(code, code) for code in dimension.codes], object))

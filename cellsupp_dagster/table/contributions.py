@@ -43,6 +43,7 @@ class Contributions:
     weight: Floats | None = None
     waived: Mask | None = None
     rest: Floats | None = None  # per finest cell, the magnitude that no entry accounts for
+    identity: NDArray[np.uint64] | None = None  # a hash of the contributor's name, the same in every run; 0 for none
 
     @property
     def weighted(self) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cellsupp_dagster.problem import Ints
 from cellsupp_dagster.spec import Spec
@@ -26,6 +27,19 @@ def number_contributors(rows: pd.DataFrame, spec: Spec, cell: Ints, facts: list[
     np.maximum.at(named, who, holding)
     holding = np.where(holding >= 0, holding, named[who])
     return np.where(holding >= 0, holding, holding.max() + 1 + who)
+
+
+def identities(rows: pd.DataFrame, spec: Spec, who: Ints) -> NDArray[np.uint64] | None:
+    """For each number in `who`, a hash of the name of that holding or contributor, or 0. None without names."""
+    if not (spec.contributor or spec.holding):
+        return None
+    found = np.zeros(who.max() + 1, np.uint64)
+    for prefix, column in (("", spec.contributor), ("holding ", spec.holding)):
+        if column:
+            position, names = pd.factorize(rows[column])
+            hashes = pd.util.hash_array(np.array([f"{prefix}{name}" for name in names], object), categorize=False)
+            found[who[position >= 0]] = hashes[position[position >= 0]]
+    return found
 
 
 def _anonymous(cell: Ints, facts: list[np.ndarray | None]) -> Ints:

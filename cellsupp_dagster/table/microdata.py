@@ -6,20 +6,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cellsupp_dagster.inputs.schemas import WAIVED, says
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE, sum_by
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.rules import Request
 from cellsupp_dagster.table.building import Cells, keeps_contributions
 from cellsupp_dagster.table.contributions import Contributions, Summary, known_bounds
-from cellsupp_dagster.table.contributors import number_contributors
+from cellsupp_dagster.table.contributors import identities, number_contributors
 from cellsupp_dagster.table.keys import Codes, distinct, group
 from cellsupp_dagster.table.layout import Layout
 from cellsupp_dagster.table.rollup import Rollup
 from cellsupp_dagster.table.stacked import check_stacked
 from cellsupp_dagster.table.table import Table
 from cellsupp_dagster.table.variable import Variable
+
+_LARGEST_SHOWN = 2  # contributions to an amount that the report shows, whatever the rules read
 
 
 def tabulate(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -> Table:
@@ -46,6 +50,8 @@ class _Records:
     who: Ints
     weight: Floats | None
     waived: Mask | None
+    requests: dict[str, Mask]  # by the rule's key
+    identity: NDArray[np.uint64] | None  # per contributor, where a later step reads it
     entry: Ints  # of each record
     member: Ints  # a record of each entry
 
@@ -55,9 +61,12 @@ class _Records:
         weight = rows[spec.weight].to_numpy(np.float64) if spec.weight else None
         waived = says(rows[spec.waiver], WAIVED).to_numpy() if spec.waiver else None
         amounts = [rows[name].to_numpy(np.float64) for name in reversed(spec.figures)]
-        who = number_contributors(rows, spec, cell, [waived, weight, *amounts])
+        asking = [rule for rule in spec.all_rules if isinstance(rule, Request)]
+        requests = {rule.key: says(rows[rule.column], rule.codes).to_numpy() for rule in asking}
+        who = number_contributors(rows, spec, cell, [*requests.values(), waived, weight, *amounts])
+        identity = identities(rows, spec, who) if keeps_contributions(spec) else None
         member, entry = group(cell * (int(who.max()) + 1) + who)
-        return cls(finest, cell, who, weight, waived, entry, member)
+        return cls(finest, cell, who, weight, waived, requests, identity, entry, member)
 
     def per_finest_cell(self, column: pd.Series | Floats) -> Floats:
         """The weighted sums."""
@@ -95,7 +104,16 @@ def _variable(rows: pd.DataFrame, records: _Records, rollup: Rollup, name: str, 
     for kind, bound in known_bounds(rows, spec).items():
         extras[kind] = rollup.sum(records.per_finest_cell(bound))
     contributions = records.contributions(amount)
-    summary, sole = contributions.summarize(rollup.covers(), spec.places)
+    places = spec.places if release.figures[name].count else max(spec.places, _LARGEST_SHOWN)
+    summary, sole = contributions.summarize(rollup.covers(), places)
+    for key in (rule.key for rule in spec.rules if isinstance(rule, Request)):
+        # Everyone else is taken to have a waiver, which leaves the largest requester.
+        others = np.bincount(records.entry, records.requests[key]) == 0
+        largest = replace(contributions, waived=others).summarize(rollup.covers(), 0)[0].unwaived
+        assert largest is not None
+        extras[key] = np.minimum(largest, 1.0) if release.figures[name].count == "contributors" else largest
+    if records.identity is not None:
+        contributions = replace(contributions, identity=records.identity[contributions.who])
     additive = True
     if release.figures[name].count == "contributors":
         contributions = replace(contributions, amount=np.ones(len(contributions.who)))
@@ -111,7 +129,7 @@ def _variable(rows: pd.DataFrame, records: _Records, rollup: Rollup, name: str, 
         summary=summary if spec.signed else replace(summary, magnitude=value),
         sole=sole,
         extras=extras,
-        contributions=contributions if keeps_contributions(spec) else None,
+        contributions=contributions if keeps_contributions(release) else None,
         additive=bool(additive),
     )
 

@@ -12,7 +12,7 @@ from cellsupp_dagster.problem import Floats, Ints
 from cellsupp_dagster.table.contributions import Contributions, Summary
 from cellsupp_dagster.table.grid import codes_from_frame, codes_to_frame
 
-_ENTRY_COLUMNS = ("cell", "who", "amount", "weight", "waived")
+_ENTRY_COLUMNS = ("cell", "who", "amount", "weight", "waived", "identity")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,7 +23,7 @@ class Variable:
     value: Floats
     summary: Summary
     sole: Ints  # the number of the cell's only contributor, or NOBODY
-    extras: Mapping[str, Floats]  # as the spec asks: "cost", "floor", "ceiling", and "level COLUMN" for `given`
+    extras: Mapping[str, Floats]  # as the spec asks: "cost", "floor", "ceiling", and what `given` and `request` read
     contributions: Contributions | None = None  # kept only where a later step reads them
     additive: bool = True  # False for a count of contributors of whom some are in several parts of a total
 

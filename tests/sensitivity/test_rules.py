@@ -137,3 +137,31 @@ def test_in_linked_tables_a_primary_zero_total_gets_a_part_that_can_rise():
 def test_costs(cost, expected):
     built = build(frame("a x k", ("1", -4, 5), ("1", 1, 7)), signed=True, suppression={"cost": cost})
     assert built.problem.cost.tolist() == pytest.approx([expected] * 2)
+
+
+def test_the_zero_rule_hides_a_zero_of_any_number_of_contributors():
+    built = build(frame("a x", *[("1", 0), ("2", 9)] * 5), rules=[{"rule": "zero"}], suppression={"zero_margin": 4})
+    assert built.levels == {"1": (0, 4)}
+    assert built.primaries.why(1, built.spec) == "the rule zero"
+
+
+@pytest.mark.parametrize(
+    ("asks", "keys", "expected"),
+    [
+        (["1", None, None], {"k": 70}, (10, 10)),
+        (["1", None, None], {"k": 80}, None),
+        (["2", "1", None], {"k": 70}, None),
+        ([None, None, "1"], {"k": 70, "n": 4, "margin": 20}, (20, 20)),
+        ([None, None, "1"], {"n": 3}, None),
+        (["0", "0", "0"], {"k": 0, "n": 4}, None),
+    ],
+)
+def test_a_request_protects_only_those_who_make_it(asks, keys, expected):
+    assert level([80, 15, 5], {"rule": "request", "column": "r", "codes": [1]} | keys, columns={"r": asks}) == expected
+
+
+def test_no_rule_fires_in_a_safe_code():
+    data = frame("a b x", ("1", "p", 5), ("99", "p", 7), ("99", "q", 7))
+    assert set(build(data, rules=FEW, dimensions={"a": {"safe": [99]}, "b": {}}).levels) == {
+        *("1 p", "1 Total", "Total p", "Total q")
+    }

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.errors import InputError, SpecError
 from tests.support.tabulated import CELLS, FEW, build, frame
 
 SPELLINGS = frame(
@@ -89,3 +89,33 @@ def test_merged_cells_keep_the_largest_contributions_of_all():
     assert built.by_name(facts) == {"Total": [25.1, 6, 7, 6], "3": [7, 1, 7, 0], "small": [18.1, 5, 6, 5]}
     with pytest.raises(InputError, match="duplicate"):
         build(data.assign(a=["1", "1", "2"]), dimensions={"a": {"recode": {"small": [1, 2]}}}, **keys)
+
+
+def test_a_merge_of_siblings_takes_their_place_and_their_labels(tmp_path):
+    (tmp_path / "tree.csv").write_text("code,parent\nA,Total\n1,A\n2,A\n3,A\nB,Total\n4,B\n")
+    data = frame("a name x", ("1", "Food", 5), ("2", "Oil", 6), ("3", "Wood", 7), ("4", "Shops", 8))
+    options = {"hierarchy": tmp_path / "tree.csv", "recode": {"1+2": [1, 2]}}
+    for labels in ("name", {"1": "Food", "2": "Oil"}):
+        built = build(data, dimensions={"a": options | {"labels": labels}})
+        assert built.by_name(built.table.value) == {"Total": 26, "A": 18, "1+2": 11, "3": 7, "B": 8, "4": 8}
+        assert built.table.dimensions[0].labels[2] == "Food + Oil"
+    with pytest.raises(SpecError, match="not sibling leaves"):
+        build(data, dimensions={"a": options | {"recode": {"3+4": [3, 4]}}})
+
+
+def test_a_merge_within_a_breakdown():
+    data = frame("a x", ("F", 11), ("M", 19), ("p", 5), ("q", 7), ("r", 18))
+    options = {"breakdowns": {"sex": ["F", "M"], "kind": ["p", "q", "r"]}, "recode": {"pq": ["p", "q"]}}
+    built = build(data, input=CELLS, rules=[{"rule": "small_count", "n": 3}], dimensions={"a": options})
+    assert built.by_name(built.table.value) == {"Total": 30, "F": 11, "M": 19, "pq": 12, "r": 18}
+    with pytest.raises(SpecError, match="some outside it"):
+        build(data, input=CELLS, dimensions={"a": options | {"recode": {"Fp": ["F", "p"]}}})
+
+
+def test_a_contributor_has_the_same_identity_in_every_run():
+    def identities(*firms):
+        data = frame("a firm x", *(("1", firm, 5) for firm in firms))
+        return set(build(data, contributor="firm", outputs={"republish": "protect"}).table.contributions.identity)
+
+    assert len(identities(7, 8)) == 2
+    assert identities(7, 8) & identities("Acme", "8") == identities(8)
