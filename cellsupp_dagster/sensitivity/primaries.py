@@ -18,8 +18,9 @@ from cellsupp_dagster.sensitivity.overrides import Decisions, gather
 from cellsupp_dagster.sensitivity.reasons import Reason
 from cellsupp_dagster.sensitivity.zeros import cancelling_pairs, zeros_that_reveal
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.rules import Dominance, Group, Rule, Zero
+from cellsupp_dagster.spec.rules import Dominance, Group, Rule, SmallCount, Zero
 from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.floors import count_floors, has_floor
 
 _RULE_NAMES = list(dict.fromkeys(reason.rule for reason in Reason))
 _DECISIONS = ("must_publish", "must_hide", "declared_safe", "cost")
@@ -66,9 +67,9 @@ class Primaries:
         """The words that follow "is primary, by". They quote the spec, and no value."""
         reason = Reason(self.reason[cell])
         name = next(name for name in spec.protected_values if self.of(name).reason[cell] == reason)
-        settings = [_settings(rule) for rule in spec.for_value(name).rules if _reason(rule) == reason]
+        settings = " or ".join(_settings(rule) for rule in spec.for_value(name).rules if _reason(rule) == reason)
         judged = spec.figures[name].shadow or name
-        return reason.words + f" ({' or '.join(settings)})" * bool(settings) + f", on {judged}" * bool(spec.values)
+        return reason.words + f" ({settings})" * bool(settings) + f", on {judged}" * bool(spec.values)
 
     def sdmx_status(self, hidden: Mask) -> NDArray[np.str_]:
         """CONF_STATUS. It tells primaries from secondaries: never publish it."""
@@ -123,7 +124,7 @@ def find_primaries(table: Table, spec: Spec) -> Primaries:
 
 def _judge(table: Table, name: str, release: Spec, decided: Decisions) -> Findings:
     """Later steps overrule earlier ones, in the order of docs/rules.md."""
-    spec, shadow = release.for_value(name), release.figures[name].shadow
+    spec, shadow = _as_marked(release, name), release.figures[name].shadow
     table = table.of(name) if release.values else table
     zero, exempt = table.summary.magnitude == 0, decided.safe | decided.publish
 
@@ -138,7 +139,20 @@ def _judge(table: Table, name: str, release: Spec, decided: Decisions) -> Findin
     found.upper[found.primary & zero & (found.upper == 0)] = spec.suppression.zero_margin
     lower = np.where(found.primary & ~np.isnan(decided.lower), decided.lower, found.lower)
     upper = np.where(found.primary & ~np.isnan(decided.upper), decided.upper, found.upper)
-    return Findings(found.reason, *rules.settle(lower, upper, table.value, spec))
+    lower, upper = rules.settle(lower, upper, table.value, spec)
+    if has_floor(release, name) and table.additive:
+        lower = np.minimum(lower, table.value - count_floors(table.equations, table.value, table.printed))
+    return Findings(found.reason, lower, upper)
+
+
+def _as_marked(release: Spec, name: str) -> Spec:
+    """The figure's spec. A mark such as <5 says that a small count cannot reach n, so it is only kept incomputable."""
+    spec = release.for_value(name)
+    if release.outputs.small_mark is None or name != release.value_name:
+        return spec
+    weaker = {"protection": "exact"}
+    own = [rule.model_copy(update=weaker) if isinstance(rule, SmallCount) else rule for rule in spec.rules]
+    return spec.model_copy(update={"rules": own})
 
 
 def _apply_rules(table: Table, spec: Spec) -> Findings:

@@ -21,12 +21,17 @@ def test_zeros_get_rows_and_must_reach_n():
     assert levels == dict.fromkeys(["H pass", "H top", "P fail", "P top"], (0, 5)) | {"L pass": (1, 3), "L top": (1, 4)}
 
 
+def test_a_lower_level_ends_at_the_floor():
+    assert schools(SMALL).levels == {"L pass": (1, 3), "L top": (0, 4)}
+
+
 def test_an_impossible_combination_gets_no_row():
     assert "H top" not in schools(SMALL | {"zeros": True}, impossible=[{"a": "H", "b": "top"}]).names
 
 
-def test_the_weaker_protection_asks_for_no_level():
-    assert schools(SMALL | {"protection": "exact"}).levels == {"L pass": (0, 0), "L top": (0, 0)}
+@pytest.mark.parametrize(("rule", "outputs"), [(SMALL | {"protection": "exact"}, {}), (SMALL, {"small_mark": "<5"})])
+def test_the_weaker_protection_asks_for_no_level(rule, outputs):
+    assert schools(rule, outputs=outputs).levels == {"L pass": (0, 0), "L top": (0, 0)}
 
 
 def test_a_group_in_a_sensitive_code_is_hidden_with_the_rows_that_it_lacked():
