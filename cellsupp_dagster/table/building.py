@@ -15,7 +15,6 @@ from cellsupp_dagster.table.implied import implied_equations
 from cellsupp_dagster.table.keys import Codes
 from cellsupp_dagster.table.layout import Layout
 from cellsupp_dagster.table.rollup import Rollup
-from cellsupp_dagster.table.unfinished import finished
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +30,7 @@ class Cells:
 
     @classmethod
     def of(cls, layout: Layout, finest: Codes, records: Floats, spec: Spec) -> Cells:
-        if finished("subtotals"):
-            layout = layout.with_interlocking(finest, np.maximum(records, 1))
+        layout = layout.with_interlocking(finest, np.maximum(records, 1))
         empty = empty_cells(layout.dimensions, layout.cuts, finest, records, spec)
         return cls(
             layout,

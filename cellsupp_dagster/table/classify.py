@@ -22,7 +22,6 @@ from cellsupp_dagster.table import overlaps, paths, schemas
 from cellsupp_dagster.table.breakdowns import breakdown_hierarchies, splits
 from cellsupp_dagster.table.hierarchy import Dimension, natural_key
 from cellsupp_dagster.table.keys import Codes, distinct
-from cellsupp_dagster.table.unfinished import finished
 
 Levels = Mapping[str, set[str]]  # the codes in each column of one hierarchy, coarse to fine
 
@@ -159,10 +158,7 @@ def _with_unprinted_codes(
         dimension, lacking = overlaps.completed(dimension, in_use, sources)
         every_leaf = spec.hides_zeros or any(rule.dimension == dimension.name for rule in spec.group_rules)
         leaves = dimension.leaf & (dimension.parents[0] >= 0) & (in_use | every_leaf)
-        if finished("subtotals"):
-            dimension, differences = overlaps.with_differences(dimension, leaves, lacking)
-        elif any(lacking):
-            raise InputError(f"{sources[lacking.index(True)]} lacks the code of a leaf, which is not supported yet.")
+        dimension, differences = overlaps.with_differences(dimension, leaves, lacking)
     return dimension, differences
 
 

@@ -98,7 +98,3 @@ def _apart(
                 "suppressed, such cells protect nothing.",
                 *names,
             )
-
-
-def lists_zeros(spec: Spec) -> bool:
-    return spec.hides_zeros

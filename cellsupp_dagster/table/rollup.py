@@ -51,8 +51,6 @@ class Rollup:
         cls, dimensions: Sequence[Dimension], cuts: Sequence[Cut], finest: Codes, empty: Codes | None = None
     ) -> Rollup:
         """Each table is built from its members among the `finest` cells, and from those of `empty` that it has."""
-        if not isinstance(cuts[0], Cut):
-            cuts = [_cut(dimensions, table) for table in cuts]
         crossed: list[tuple[Codes, list[sp.csr_matrix]]] = []
         for cut in cuts:
             crossed.append(_cross(dimensions, cut, finest, finest[:, :0] if empty is None else empty))
@@ -107,22 +105,6 @@ class Rollup:
 
 def ones(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sp.csr_matrix:
     return sp.csr_matrix((np.ones(len(rows)), (rows, columns)), shape=shape)
-
-
-def widest_tables(names: Sequence[str], tables: Sequence[Sequence[str]]) -> list[Mask]:
-    """The tables that are no margin of another, as masks of the dimensions."""
-    sets = list(dict.fromkeys(map(frozenset, tables)))
-    return [np.array([name in table for name in names]) for table in sets if not any(table < other for other in sets)]
-
-
-def _cut(dimensions: Sequence[Dimension], table: Mask) -> Cut:
-    pairs = zip(dimensions, table, strict=True)
-    return Cut(
-        [
-            np.where(d.leaf, np.arange(len(d.codes)), -1) if used else np.zeros(len(d.codes), np.int32)
-            for d, used in pairs
-        ]
-    )
 
 
 def _cross(dimensions: Sequence[Dimension], cut: Cut, finest: Codes, empty: Codes) -> tuple[Codes, list[sp.csr_matrix]]:

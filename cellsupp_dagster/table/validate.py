@@ -15,12 +15,10 @@ from cellsupp_dagster.table.classify import classify
 from cellsupp_dagster.table.layout import Layout
 from cellsupp_dagster.table.microdata import tabulate
 from cellsupp_dagster.table.table import Table
-from cellsupp_dagster.table.unfinished import refuse_unfinished
 
 
 def validate_table(raw: pd.DataFrame, spec: Spec) -> Table:
     """Check what `read_input` returned, and build the spec's tables from it."""
-    refuse_unfinished(spec)
     if max(map(len, spec.linked_tables)) > MAX_DIMENSIONS:
         raise SpecError(f"A table is past the limit of {MAX_DIMENSIONS} dimensions. List smaller ones under tables.")
     check_rows(raw, spec)
