@@ -10,7 +10,7 @@ from cellsupp_dagster.spec import load_spec
 
 
 def init(arguments: Namespace) -> None:
-    from cellsupp_dagster.inputs.draft import draft_spec
+    from cellsupp_dagster.drafting import draft_spec
 
     out, options = arguments.out, {"sheet": arguments.sheet, "encoding": arguments.encoding}
     if out is None:
@@ -23,13 +23,13 @@ def init(arguments: Namespace) -> None:
 
 
 def import_job(arguments: Namespace) -> None:
-    from cellsupp_dagster.interop import argus_job
+    from cellsupp_dagster.interop import argus
 
-    imported = argus_job.import_job(arguments.job, arguments.out)
+    imported = argus.import_job(arguments.job, arguments.out)
     for file in dict.fromkeys([imported.spec, *imported.files]):
         print(f"Wrote {file}")
-    if imported.skipped:
-        print("Dropped or changed:", *imported.skipped, sep="\n  ")
+    if imported.remarks:
+        print("Dropped or changed:", *imported.remarks, sep="\n  ")
 
 
 def schema(arguments: Namespace) -> None:

@@ -48,7 +48,10 @@ def read_numbers(
             texts[name] = _without_missing(column, sheet.typed.get(name), marks_are_missing)
         else:
             numbers[name] = _from_typed(sheet, name, column)
-    fitting = {name: _fitting_marks(sheet, name, text, None if elsewhere else decimal) for name, text in texts.items()}
+    stated = None if elsewhere else decimal
+    if sheet.ungrouped:
+        texts = {name: _ungrouped(sheet, name, text, stated) for name, text in texts.items()}
+    fitting = {name: _fitting_marks(sheet, name, text, stated) for name, text in texts.items()}
     proven = {marks for marks in fitting.values() if len(marks) == 1}
     for name, text in texts.items():
         mark = fitting[name]
@@ -103,6 +106,19 @@ def _matches(text: pa.ChunkedArray, pattern: str, *, missing: bool = True) -> Ma
     return pc.match_substring_regex(text, pattern).fill_null(missing).to_numpy()
 
 
+def _ungrouped(sheet: Sheet, name: str, text: pa.ChunkedArray, decimal: str | None) -> pa.ChunkedArray:
+    """With a point for each decimal comma, unless the spec or the column says that marks do group thousands."""
+    comma = _matches(text, ",", missing=False)
+    if decimal == "," or not comma.any() or _matches(text, "[.,].*[.,]", missing=False).any():
+        return text
+    if decimal:
+        raise sheet.error(
+            int(comma.argmax()),
+            f"{label(name)} holds a comma, which in a file of tau-Argus marks decimals. Remove input.decimal.",
+        )
+    return pc.replace_substring(text, ",", ".")
+
+
 def _fitting_marks(sheet: Sheet, name: str, text: pa.ChunkedArray, decimal: str | None) -> str:
     """The decimal marks with which the whole column is numbers."""
     first_bad = {}
@@ -136,6 +152,8 @@ def _settle(
     if not marked.any():
         return "."
     comma = _matches(text, ",", missing=False).any()
+    if sheet.ungrouped and not comma:
+        return "."
     # Comma-separated files use the point, but 1.234 beside a bare 567 is also how thousands are grouped.
     if sheet.usual_decimal == "." and not comma and (proven == "." or _matches(text, r"\.").all()):
         return "."

@@ -48,6 +48,7 @@ class Sheet:
     rows: pd.Index  # each row's number in the file
     typed: dict[str, Floats] = field(default_factory=dict)  # in a column of text, the fields stored as numbers, or NaN
     usual_decimal: str | None = None  # what the format suggests
+    ungrouped: bool = False  # the format never groups thousands, so a lone comma marks decimals
     delimited: bool = False
 
     def error(self, position: int, problem: str) -> InputError:

@@ -30,9 +30,18 @@ def read_overrides(path: Path, spec: Spec) -> pd.DataFrame:
     if clash := [name for name in spec.dimensions if name in ("status", *_AMOUNTS)]:
         raise InputError(f"{path.name} cannot tell the dimension {clash[0]} from its own column. Use inline overrides.")
     if path.suffix.lower() == ".hst":
-        sheet = read_hst(path, list(spec.dimensions), spec.input.encoding)
+        sheet = read_hst(path, {name: own.total for name, own in spec.dimensions.items()}, spec.input.encoding)
     elif path == spec.input.path and spec.input.metadata is not None:
-        sheet = read_tab_statuses(spec)
+        value, source = spec.value_columns.get(spec.value_name, spec.contributor_count or spec.value_name), spec.input
+        sheet = read_tab_statuses(
+            path,
+            spec.input.metadata,
+            list(spec.dimensions),
+            value,
+            spec.override_margin,
+            encoding=source.encoding,
+            decimal=source.decimal,
+        )
     else:
         optional = ("status", *_AMOUNTS)
         sheet = read_sheet(path, Request(list(spec.dimensions), optional, others=True, encoding=spec.input.encoding))

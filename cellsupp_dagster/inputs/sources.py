@@ -30,7 +30,8 @@ def read_source(source: Input, required: Sequence[str], *, others: bool = False)
     if source.query is not None:
         return read_frame(run_query(location, source.query), request, f"the query on {name_of(location)}")
     if source.metadata is not None:
-        return read_described(Path(location), source.metadata, request)
+        blank_totals = source.kind == "cells" and source.missing_codes == "error"
+        return read_described(Path(location), source.metadata, request, blank_totals=blank_totals)
     return read_sheet(location, request)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.formats import read_overrides
+from cellsupp_dagster.inputs.overrides import read_overrides
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.knowledge import Override

@@ -21,7 +21,7 @@ from cellsupp_dagster.formats.sheet import Request
 from cellsupp_dagster.inputs.overrides import read_overrides
 from cellsupp_dagster.inputs.published import read_published
 from cellsupp_dagster.inputs.reading import read_input
-from cellsupp_dagster.interop.argus_job import import_job
+from cellsupp_dagster.interop.argus import import_job
 from cellsupp_dagster.spec import load_spec
 from tests.support import argus
 from tests.support.files import HEADER, RECORDS, SECRET, as_text, as_workbook, put, spec_file, spec_of

@@ -16,8 +16,11 @@ from cellsupp_dagster.formats.files import as_lines, read_text
 from cellsupp_dagster.formats.sheet import Request, Sheet, choose_columns
 
 
-def read_described(path: Path, rda: Path, request: Request) -> Sheet:
-    """A number that equals one of its variable's missing codes is missing. A missing code stays a code."""
+def read_described(path: Path, rda: Path, request: Request, *, blank_totals: bool = False) -> Sheet:
+    """A number that equals one of its variable's missing codes is missing. A missing code stays a code.
+
+    With `blank_totals`, as in a table, a blank code is the variable's total.
+    """
     metadata = read_rda(rda, request.encoding)
     names = [variable.name for variable in metadata.variables]
     positions = choose_columns(rda.name, names, request)
@@ -32,7 +35,10 @@ def read_described(path: Path, rda: Path, request: Request) -> Sheet:
         if variable.is_number and variable.missing:
             text = pc.utf8_trim_whitespace(sheet.columns[name])
             sheet.columns[name] = pc.if_else(pc.is_in(text, pa.array(variable.missing, text.type)), None, text)
-    sheet.usual_decimal = "."
+        elif blank_totals and "RECODEABLE" in variable.tags:
+            blank = pc.equal(pc.utf8_trim_whitespace(sheet.columns[name]), "")
+            sheet.columns[name] = pc.if_else(blank, variable.total, sheet.columns[name])
+    sheet.ungrouped = True
     return sheet
 
 

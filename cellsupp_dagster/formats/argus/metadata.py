@@ -11,23 +11,29 @@ from cellsupp_dagster.formats import limits
 from cellsupp_dagster.formats.files import read_lines
 
 _TOKEN = re.compile(
-    r"""<(?P<tag>[A-Za-z_]+)>|"(?P<quoted>[^"]*)"|'(?P<single>[^']*)'|(?P<comment>//.*)|(?P<word>\S+)"""
+    r"""<(?P<tag>[A-Za-z_][\w-]*)>|"(?P<quoted>[^"]*)"|'(?P<single>[^']*)'|(?P<comment>//.*)|(?P<word>\S+)"""
 )
 _FILE_TAGS = ("SEPARATOR", "SAFE", "UNSAFE", "PROTECT", "NAMESINFRONT", "SPSS")
 _SPELLINGS = {"RECODABLE": "RECODEABLE", "COSTVAR": "COST"}
 _NUMBER_TAGS = {"NUMERIC", "WEIGHT", "FREQUENCY", "MAXSCORE"}
+_TABLE_SEPARATOR = ";"  # tau-Argus's default
+_Token = tuple[str | None, str]  # its kind, which is a group of _TOKEN, and its text
 
 
 @dataclass
 class Variable:
     name: str
     start: int = 0  # from 0, in a fixed-width file
-    width: int = 0
+    width: int = 0  # in a table, which has no widths, this may be meant as a missing code
     missing: list[str] = field(default_factory=list)
     tags: dict[str, list[str]] = field(default_factory=dict)  # each <TAG> with its arguments
 
     def argument(self, tag: str, default: str = "") -> str:
         return next(iter(self.tags.get(tag, ())), default)
+
+    @property
+    def total(self) -> str:
+        return self.argument("TOTCODE").strip() or "Total"
 
     @property
     def is_number(self) -> bool:
@@ -46,6 +52,9 @@ class Metadata:
     def having(self, tag: str) -> list[Variable]:
         return [variable for variable in self.variables if tag in variable.tags]
 
+    def first(self, tag: str) -> Variable | None:
+        return next(iter(self.having(tag)), None)
+
     def variable(self, name: str) -> Variable:
         exact = [variable for variable in self.variables if variable.name == name]
         found = exact or [variable for variable in self.variables if variable.name.lower() == name.lower()]
@@ -56,13 +65,16 @@ class Metadata:
 
 def read_rda(path: Path, encoding: str | None = None) -> Metadata:
     metadata = Metadata(path)
-    for number, line in enumerate(read_lines(path, encoding), 1):
+    lines = [_tokens(line) for line in read_lines(path, encoding)]
+    declared = any(kind == "tag" and text.upper() == "SEPARATOR" for tokens in lines for kind, text in tokens)
+    separated = declared or not any(tokens[0][0] != "tag" and any(_sizes(tokens)) for tokens in lines if tokens)
+    if separated:
+        metadata.tags["SEPARATOR"] = [_TABLE_SEPARATOR]
+    for number, tokens in enumerate(lines, 1):
         place = f"{path.name}, row {number}"
-        tokens = [(match.lastgroup, match[match.lastgroup or 0]) for match in _TOKEN.finditer(line)]
-        tokens = [token for token in tokens if token[0] != "comment"]
         first_tag = next((at for at, (kind, _) in enumerate(tokens) if kind == "tag"), len(tokens))
         if first_tag:
-            metadata.variables.append(_variable(tokens[:first_tag], place, separated="SEPARATOR" in metadata.tags))
+            metadata.variables.append(_variable(tokens[:first_tag], place, separated=separated))
             if len(metadata.variables) > limits.MAX_COLUMNS:
                 raise InputError(f"{path.name} is past the limit of {limits.MAX_COLUMNS:,} variables.")
         arguments: list[str] = []
@@ -85,12 +97,23 @@ def read_rda(path: Path, encoding: str | None = None) -> Metadata:
     return metadata
 
 
-def _variable(tokens: list[tuple[str | None, str]], place: str, *, separated: bool) -> Variable:
+def _tokens(line: str) -> list[_Token]:
+    tokens = [(match.lastgroup, match[match.lastgroup or 0]) for match in _TOKEN.finditer(line)]
+    return [token for token in tokens if token[0] != "comment"]
+
+
+def _sizes(tokens: list[_Token]) -> list[bool]:
+    """Which of the two words after a variable's name could be a position or a width."""
+    return [kind == "word" and re.fullmatch("[0-9]{1,7}", text) is not None for kind, text in tokens[1:3]]
+
+
+def _variable(tokens: list[_Token], place: str, *, separated: bool) -> Variable:
     """NAME START WIDTH MISSING... in a fixed-width file; NAME [WIDTH] MISSING... in a separated one."""
     name, *rest = (text for _, text in tokens)
-    sizes = [kind == "word" and re.fullmatch("[0-9]{1,7}", text) is not None for kind, text in tokens[1:3]]
+    sizes = _sizes(tokens)
     if separated:
-        return Variable(name, missing=[code.strip() for code in rest[sizes[:1] == [True] :] if code.strip()])
+        width = int(rest.pop(0)) if sizes[:1] == [True] else 0
+        return Variable(name, 0, width, [code.strip() for code in rest if code.strip()])
     if sizes != [True, True] or 0 in (int(rest[0]), int(rest[1])):
         raise InputError(f"{place}: expected a variable's name, position and width, or <SEPARATOR> at the top.")
     return Variable(name, int(rest[0]) - 1, int(rest[1]), [code.strip() for code in rest[2:] if code.strip()])

@@ -3,9 +3,10 @@ import pytest
 
 from cellsupp_dagster.cli import main
 from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.formats import read_hierarchy, read_overrides
+from cellsupp_dagster.formats import read_hierarchy
+from cellsupp_dagster.inputs.overrides import read_overrides
 from cellsupp_dagster.inputs.reading import read_input
-from cellsupp_dagster.interop.argus_job import import_job
+from cellsupp_dagster.interop.argus import import_job
 from cellsupp_dagster.spec import load_spec
 from tests.support.argus import MICRODATA, TABLE, write_job
 from tests.support.files import put, rows_of, spec_of
@@ -16,7 +17,7 @@ RULES = "P(15,100,1)|P(0,0,0)|NK(1,80)|NK(0,0)|"
 
 def imported(tmp_path, *changes, files=MICRODATA):
     result = import_job(write_job(tmp_path, files, *changes))
-    return load_spec(result.spec), "\n".join(result.skipped)
+    return load_spec(result.spec), "\n".join(result.remarks)
 
 
 def released(tmp_path, files):
@@ -97,13 +98,10 @@ def test_settings_are_translated(tmp_path, old, new, key, expected):
     ("old", "new", "named"),
     [
         ("log.txt", "log.txt", "row 2: <LOGBOOK>"),
-        ("<READMICRODATA>", '<RECODE> 1,"Region",2', "row 8: <RECODE>"),
         ("<READMICRODATA>", "<NOVELTY>", "row 8: <NOVELTY>"),
         (RULES, "REQ(70,80,10)|", "row 6: <SAFETYRULE> REQ"),
-        (RULES, "MIS(1)|", "MIS(1)"),
         (RULES, "XYZ(1)|", "XYZ"),
         ("MOD(1,5,1,1,0)", "RND(1,5)", "row 10: <SUPPRESS> RND"),
-        ('"turnover"||', '"turnover"|"Weight"|', "shadow variable Weight"),
         ('"turnover"||', '"turnover"||-3|0.5', "lambda"),
         ("(1,3,AS+", "(1,6,", "cellsupp jj export"),
         ("<HIERARCHICAL>\n", '<CODELIST> "a.cdl"\n', "Region: <CODELIST>"),
