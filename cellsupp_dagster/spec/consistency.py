@@ -96,11 +96,6 @@ def _rules_have_their_input(spec: Spec) -> None:
             raise ValueError("rule: request needs microdata")
         elif isinstance(rule, MinContributors) and spec.contributor_count is None:
             raise ValueError("rule: min_contributors needs contributor_count, with input.kind: cells")
-        elif isinstance(rule, MinContributors) and not (rule.weighted and rule.count_zeros):
-            raise ValueError(
-                "weighted and count_zeros need microdata. With input.kind: cells, put the count that the rule "
-                "should read in the column that contributor_count names"
-            )
         elif (needed := contributors_read(rule)) > len(spec.largest):
             raise ValueError(f"rule: {rule.rule} needs {needed} column(s) under largest, with input.kind: cells")
 
@@ -128,9 +123,6 @@ def _tables_agree(spec: Spec) -> None:
         raise ValueError("each entry of impossible must name a dimension")
     if unused := [name for name in spec.dimensions if name not in tabulated]:
         raise ValueError(f"the dimension {unused[0]} is in none of the tables")
-    for name, dimension in spec.dimensions.items():
-        if not dimension.publish_total and tabulated.count(name) < len(tables):
-            raise ValueError(f"{name} has publish_total: false, so every table needs it among its dimensions")
     names = [table.name for table in spec.table_specs if table.name]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"two tables are called {twice[0]}")

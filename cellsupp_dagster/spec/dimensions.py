@@ -70,7 +70,7 @@ class DimensionSpec(Section):
     recode: dict[Code, CodeList] = Field(default_factory=dict)
     """New codes, each with the codes of the input that it merges. Other codes stay as they are."""
     publish_total: bool = True
-    """False leaves the total out of every table, as for years."""
+    """False leaves the total out of every table that has the dimension, as for years."""
     unprinted: list[Level] = Field(default_factory=list)
     """Levels that get no rows, by name or by depth below the total."""
     labels: str | Path | list[str] | dict[Code, str] | None = None

@@ -44,3 +44,15 @@ def warn_of_repeated_contributors(table: Table, spec: Spec) -> None:
             f"{few.sum():,}",
             enough,
         )
+
+
+def warn_of_a_stated_count(spec: Spec) -> None:
+    """Only records show the weights and the zeros of a cell's contributors."""
+    narrowed = any(
+        isinstance(rule, MinContributors) and not (rule.weighted and rule.count_zeros) for rule in spec.rules
+    )
+    if narrowed and spec.input.kind == "cells":
+        _log.warning(
+            "With cells, min_contributors reads %s as it stands. See that it counts as weighted and count_zeros say.",
+            spec.contributor_count,
+        )

@@ -37,15 +37,16 @@ class Layout:
         cuts: list[Cut] = []
         tables = []
         for table in spec.table_specs:
-            reach = [
-                _reach(found, table.down_to.get(name)) if name in table.dimensions else _only_total(found.dimension)
-                for name, found in zip(spec.dimensions, classifications, strict=True)
-            ]
-            pairs = list(zip(classifications, reach, strict=True))
-            cuts += map(Cut, itertools.product(*(_finest(found, codes) for found, codes in pairs)))
-            tables.append(PrintedTable(table.name, table.dimensions, [codes & found.printed for found, codes in pairs]))
+            finest, shown = [], []
+            for name, found in zip(spec.dimensions, classifications, strict=True):
+                has_it = name in table.dimensions
+                reach = _reach(found, table.down_to.get(name)) if has_it else _only_total(found.dimension)
+                finest.append(_finest(found, reach))
+                shown.append(reach & found.printed if has_it else reach)
+            cuts += map(Cut, itertools.product(*finest))
+            tables.append(PrintedTable(table.name, table.dimensions, shown))
         protected = [
-            [shown | found.difference for shown, found in zip(table.shown, classifications, strict=True)]
+            [codes | found.difference for codes, found in zip(table.shown, classifications, strict=True)]
             for table in tables
         ]
         return cls(dimensions, tuple(widest(dimensions, cuts)), tuple(tables), protected)

@@ -30,5 +30,6 @@ def validate_table(raw: pd.DataFrame, spec: Spec) -> Table:
         figure, own = table.of(name), spec.for_value(name)
         schemas.check_cells(table.dimensions, table.codes, figure.value, own)
         cautions.warn_of_one_sign(figure, own)
+        cautions.warn_of_a_stated_count(own)
         cautions.warn_of_repeated_contributors(figure, own)
     return table

@@ -58,7 +58,6 @@ def test_without_codes_each_code_is_sensitive():
         (GROUP | {"codes": ["fail", "pass", "top"]}, {}, "a member could have instead"),
         (GROUP | {"dimension": "z"}, {}, "none of: a, b"),
         (GROUP, {"suppression": {"zeros": "publish"}}, "hide zeros"),
-        (FEW[0] | {"count_zeros": False}, {"contributor_count": "n"}, "need microdata"),
     ],
 )
 def test_a_rule_that_would_protect_nothing_is_refused(rule, keys, message):
@@ -85,3 +84,14 @@ def test_an_unprinted_total_is_not_judged():
         frame("a x", ("1", 1), ("2", 2)), input=CELLS, rules=[SMALL], dimensions={"a": {"publish_total": False}}
     )
     assert set(built.levels) == {"1", "2"}
+
+
+def test_cells_cannot_show_who_counts(caplog):
+    build(frame("a x n", ("1", 5, 3)), input=CELLS, contributor_count="n", rules=[FEW[0] | {"count_zeros": False}])
+    assert "reads n as it stands" in caplog.text
+
+
+def test_a_table_without_a_dimension_stands_at_its_total_even_if_the_others_omit_it():
+    data, dimensions = frame("a b x", ("1", "p", 5), ("2", "p", 6)), {"a": {"publish_total": False}, "b": {}}
+    built = build(data, dimensions=dimensions, tables=[["a"], ["b"]])
+    assert built.where(built.table.printed) == {"1 Total", "2 Total", "Total p", "Total Total"}
