@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.attacker.bounds import SLACK, rooms, within_reach
-from cellsupp_dagster.attacker.insiders import find_insiders
+from cellsupp_dagster.attacker.insiders import with_insiders
 from cellsupp_dagster.attacker.limits import Limits
 from cellsupp_dagster.attacker.overlaps import with_overlaps
 from cellsupp_dagster.attacker.stacking import stack
@@ -88,7 +88,7 @@ def _of_figure(table: Table, primaries: Primaries, history: History | None, spec
     unknown = (unknown | secret) & ~known
     below, above = rooms(table.value, table.extras, own, limits.floor, limits.ceiling)
     below, above = np.where(unknown, below, 0.0), np.where(unknown, above, 0.0)
-    return Problem(
+    problem = Problem(
         equations=table.equations,
         value=table.value,
         room_below=below,
@@ -99,10 +99,10 @@ def _of_figure(table: Table, primaries: Primaries, history: History | None, spec
         lower=lower,
         upper=upper,
         unit=float(own.whole_units),
-        insiders=find_insiders(table, primaries.primary, secret, limits.floor, spec),
         revealed_sums=revealed_sums(table, below, spec),
         layout=Layout(table.codes, tuple(dimension.parents for dimension in table.dimensions)),
     )
+    return with_insiders(problem, table, secret, limits.floor, spec)
 
 
 def _refuse_the_impossible(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -10,36 +11,58 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE
-from cellsupp_dagster.problem import NOBODY, Floats, Insiders, Ints, Mask
+from cellsupp_dagster.problem import NOBODY, Floats, Insiders, Ints, Mask, Problem
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.floors import totals_and_parts
 from cellsupp_dagster.table.rollup import ones
 
+_NO_NUMBER = np.iinfo(np.int64).max  # where the least of no insiders' numbers is asked for
+
 _log = logging.getLogger(__name__)
 
 
-def find_insiders(table: Table, primary: Mask, secret: Mask, floor: Floats | None, spec: Spec) -> Insiders | None:
-    """The sole contributors, numbered by their first cell. None if there is nobody to keep out."""
+def with_insiders(problem: Problem, table: Table, secret: Mask, floor: Floats | None, spec: Spec) -> Problem:
+    """One figure's problem with its sole contributors, if there are any to keep out, numbered by their first cell."""
     level = spec.suppression.insiders
     if level == "none":
-        return None
+        return problem
     if level == "full" and table.contributions is None:
         raise SpecError("suppression.insiders: full needs a table that was validated with it. Run that step again.")
     sole = _sole(table, spec)
-    owner = _owners(table, sole, (table.value != 0) | primary | (~table.printed & table.grid.filled))
+    owner = _owners(table, sole, (table.value != 0) | problem.sensitive)
     owner = np.where(secret & (owner == NOBODY), sole, owner)
+    if (owner == NOBODY).all():
+        return problem
+    owner, several = _with_empty_parts(owner, table, problem.movable)
     owned = owner != NOBODY
-    if not owned.any():
-        return None
     people, first, number = np.unique(owner[owned], return_index=True, return_inverse=True)
     order = np.argsort(first)
     owner[owned] = np.argsort(order)[number]
+    shares = None
     # To a count that does not add up a contributor adds 1, and the floor says as much.
-    if level != "full" or spec.for_value(table.name).signed or not table.additive:
-        return Insiders(level, owner)
-    shares = _shares(table, people[order], owner)
-    return Insiders(level, owner, shares if floor is None else _with_floors(shares, owner, table, floor))
+    if level == "full" and table.additive and not spec.for_value(table.name).signed:
+        shares = _shares(table, people[order], owner)
+        shares = shares if floor is None else _with_floors(shares, owner, table, floor)
+    return replace(problem, insiders=Insiders(level, owner, shares), sensitive=problem.sensitive & ~several)
+
+
+def _with_empty_parts(owner: Ints, table: Table, movable: Mask) -> tuple[Ints, Mask]:
+    """Whoever is alone in a total knows its suppressed zeros: the only pupil of a group knows all its results.
+
+    Returns the owners, and the zeros that several insiders know. Those keep only their levels against outsiders.
+    """
+    zero = (table.value == 0) & movable & (owner == NOBODY)
+    if not zero.any():
+        return owner, zero
+    total, parts = totals_and_parts(table.equations, (table.value != 0) | movable)
+    row, part = parts.nonzero()
+    total, part = total[row[zero[part]]], part[zero[part]]
+    least, most = np.where(owner == NOBODY, _NO_NUMBER, owner), owner.copy()
+    while ((least[total] < least[part]) | (most[total] > most[part])).any():
+        np.minimum.at(least, part, least[total])
+        np.maximum.at(most, part, most[total])
+    return np.where(least == most, most, NOBODY), least < most
 
 
 def _sole(table: Table, spec: Spec) -> Ints:
@@ -63,7 +86,7 @@ def _owners(table: Table, sole: Ints, counted: Mask) -> Ints:
         count = (owner != NOBODY).sum()
         for axis, part in zip(table.axes, parts, strict=True):
             total = axis.above[part]
-            least, most = np.full(table.size, np.iinfo(np.int64).max), np.full(table.size, NOBODY)
+            least, most = np.full(table.size, _NO_NUMBER), np.full(table.size, NOBODY)
             np.minimum.at(least, total, owner[part])
             np.maximum.at(most, total, owner[part])
             owner = np.where((owner == NOBODY) & (least == most) & counted, most, owner)

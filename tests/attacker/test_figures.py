@@ -91,3 +91,12 @@ def test_in_cell_input_a_count_of_one_shows_the_insiders_of_the_other_figures():
         1,
         -1,
     ]
+
+
+def test_whoever_is_alone_in_a_total_knows_its_hidden_zeros():
+    data = frame("a b", ("1", "p"), ("2", "q"), *[("3", "p"), ("3", "r")] * 5)
+    built = build(data, value=None, rules=[SMALL[0] | {"zeros": True}])
+    owner = built.problem.insiders.owner
+    assert built.where(owner == built.by_name(owner)["1 p"]) == {"1 Total", "1 p", "1 r"}
+    assert built.where(built.primaries.primary & ~built.problem.sensitive) == {"1 q"}  # both insiders know it
+    assert built.by_name(built.problem.upper)["1 q"] == 4

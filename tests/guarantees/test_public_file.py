@@ -83,8 +83,8 @@ def test_hidden_zeros_reach_their_levels_too(layout, seed):
 def test_the_sceptic_undoes_a_pattern_that_ignores_the_floor():
     undone = 0
     for seed in range(3):
-        rules = [SMALL | {"protection": "exact"}]
-        publication, counts, public = release(publications.two_way, seed, rules, mean=1.5, counts=False)
+        rules, blind = [SMALL | {"protection": "exact"}], {"counts": False, "suppression": {"insiders": "none"}}
+        publication, counts, public = release(publications.two_way, seed, rules, mean=1.5, **blind)
         sceptic, cells = read(publication, public), small_cells(publication, counts)
         undone += sum(sceptic.computes(members, counts @ members) for members in cells.values())
     assert undone
@@ -125,7 +125,9 @@ def test_no_group_is_known_to_be_all_in_the_sensitive_code(layout, seed):
     rows, keys = publication.as_input(counts)
     sceptic = read(publication, protect(rows, keys | {"rules": [rule]}), floor=0)
     judged = publication.judged
-    groups = [judged[*cell[:-1], "Total"] for cell, members in judged.items() if cell[-1] == "kind0" and counts @ members]
+    groups = [
+        judged[*cell[:-1], "Total"] for cell, members in judged.items() if cell[-1] == "kind0" and counts @ members
+    ]
     # Of the suppressed cells, only those outside the code may be zeros.
     filled = [judged[cell] for cell in sceptic.rows if cell[-1] in ("kind0", "Total") and counts @ judged[cell]]
     sceptic = sceptic.knowing(filled, [1] * len(filled), [np.inf] * len(filled))
