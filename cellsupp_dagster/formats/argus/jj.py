@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,9 +18,12 @@ from cellsupp_dagster.formats.files import as_lines, read_text, sealed
 from cellsupp_dagster.problem import Floats, Mask, Problem
 
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
-_STATUSES = np.array(["s", "u", "m", "z", "x"])  # sdcTable writes x for a secondary
+_STATUSES = np.array(["s", "u", "m", "z", "w", "x"])  # sdcTable writes x for a secondary
 _FIELDS = 9
 _PRINTING_ERROR = 1e-9
+_MORE_DECIMALS = 3  # tau-Argus writes values and bounds with the variable's decimals, and levels with so many more
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class JJ:
 
     value: Floats
     cost: Floats
-    status: NDArray[np.str_]  # s safe, u primary, m secondary, z must be published
+    status: NDArray[np.str_]  # s safe, u primary, m secondary, z must be published, w is never published
     floor: Floats  # the bounds that the attacker knows
     ceiling: Floats
     lower: Floats
@@ -39,9 +43,13 @@ class JJ:
 
     @classmethod
     def of(cls, problem: Problem) -> JJ:
-        """JJ has no infinity, so a missing bound becomes one that is far beyond any value and level."""
+        """JJ has no infinity, so a missing bound becomes one that is far beyond any value and level.
+
+        Nor has it whole units, so a count without levels, which must be able to move by one, gets a sliding level.
+        """
         far = 2 * float(np.abs(problem.value).max() + problem.upper.max() + problem.lower.max())
         primary = problem.sensitive | (problem.lower > 0) | (problem.upper > 0)
+        sums = problem.equations @ problem.value  # not zero for a count of contributors, which need not add up
         return cls(
             value=problem.value,
             cost=problem.cost,
@@ -50,23 +58,29 @@ class JJ:
             ceiling=np.where(np.isinf(problem.room_above), far, problem.value + problem.room_above),
             lower=problem.lower,
             upper=problem.upper,
-            sliding=np.zeros(problem.size),
+            sliding=problem.units * (problem.sensitive & (problem.lower + problem.upper == 0)),
             equations=problem.equations,
-            right=np.zeros(problem.equations.shape[0]),
+            right=np.where(np.abs(sums) > _noise(problem.equations, problem.value), sums, 0.0),
         )
 
     @property
     def hidden(self) -> Mask:
-        return np.isin(self.status, ["u", "m"])
+        return np.isin(self.status, ["u", "m", "w"])
+
+    @property
+    def width(self) -> Floats:
+        """The sliding levels that count, which are the primaries'."""
+        return self.sliding * (self.status == "u")
+
+    def count(self, status: str) -> int:
+        return int((self.status == status).sum())
 
     def problem(self) -> Problem:
         """Without the sliding levels. The file's secondaries stay hidden, and no zero becomes one."""
         primary = self.status == "u"
         known = (self.status == "z") | ((self.status == "s") & (self.value == 0))
         below, above = np.maximum(self.value - self.floor, 0.0), np.maximum(self.ceiling - self.value, 0.0)
-        noise = _PRINTING_ERROR * np.abs(
-            self.value
-        )  # a level that reaches the bound must not pass it by a rounding error
+        noise = _PRINTING_ERROR * np.abs(self.value)
         return Problem(
             equations=self.equations,
             value=self.value,
@@ -75,12 +89,21 @@ class JJ:
             cost=self.cost,
             forced=self.hidden,
             sensitive=primary,
-            lower=primary * np.where(self.lower <= below + noise, np.minimum(self.lower, below), self.lower),
-            upper=primary * np.where(self.upper <= above + noise, np.minimum(self.upper, above), self.upper),
+            lower=primary * _within(self.lower, below, noise),
+            upper=primary * _within(self.upper, above, noise),
         )
 
     def with_pattern(self, hidden: Mask) -> JJ:
-        return replace(self, status=np.where(hidden & (self.status != "u"), "m", self.status))
+        return replace(self, status=np.where(hidden & ~self.hidden, "m", self.status))
+
+
+def _within(level: Floats, room: Floats, error: Floats | float) -> Floats:
+    """A level that reaches the bound must not pass it by an error of printing."""
+    return np.where(level <= room + error, np.minimum(level, room), level)
+
+
+def _noise(equations: sp.csr_matrix, value: Floats) -> Floats:
+    return _PRINTING_ERROR * (abs(equations) @ np.abs(value))
 
 
 class _Tokens:
@@ -108,6 +131,12 @@ class _Tokens:
         if not (self.numbers[at] >= 0 and self.numbers[at].is_integer()):
             raise self.error(at, f"expected the number of {what}.")
         return int(self.numbers[at])
+
+    def decimals(self, at: NDArray[np.integer]) -> int:
+        """The most that any of these numbers is written with. 1.5e-07 has eight."""
+        parts = pc.extract_regex(self.words.take(at), r"^[^.eE]*\.?(?P<fraction>\d*)(?:[eE]\+?(?P<power>-?\d{1,3}))?")
+        power = pc.replace_substring_regex(parts.field("power"), "^$", "0").cast(pa.int64())
+        return int((pc.binary_length(parts.field("fraction")).to_numpy() - power.to_numpy()).max(initial=0))
 
     def require(self, holds: Mask, starts: NDArray[np.integer], problem: str) -> None:
         if not holds.all():
@@ -138,12 +167,19 @@ def read_jj(path: Path) -> JJ:
     tokens.require(amounts.min(axis=0) >= 0, starts, "a cost or a protection level is negative.")
     noise = _PRINTING_ERROR * np.abs(value)
     tokens.require((floor - noise <= value) & (value <= ceiling + noise), starts, "the value is outside its bounds.")
-    equations, right = _equations(tokens, end, value)
+    decimals = tokens.decimals(starts + 1)
+    step = 10.0**-decimals
+    equations, right = _equations(tokens, end, value, step)
+    if tokens.decimals(np.r_[starts + 6, starts + 7]) == decimals + _MORE_DECIMALS:
+        # tau-Argus widens a bound to its level, and then rounds the bound and the value, each by up to half a step.
+        lower = _within(lower, np.maximum(value - floor, 0.0), np.nextafter(step, 0) - noise)
+        upper = _within(upper, np.maximum(ceiling - value, 0.0), np.nextafter(step, 0) - noise)
     letters = np.where(_STATUSES == "x", "m", _STATUSES)[status]
     return JJ(value, cost, letters, floor, ceiling, lower, upper, sliding, equations, right)
 
 
-def _equations(tokens: _Tokens, at: int, value: Floats) -> tuple[sp.csr_matrix, Floats]:
+def _equations(tokens: _Tokens, at: int, value: Floats, step: float) -> tuple[sp.csr_matrix, Floats]:
+    """Each value may have been rounded to a multiple of `step`."""
     count = tokens.count(at, "equations")
     tokens.need(at + 1 + 2 * count)
     starts = np.empty(count + 1, dtype=np.int64)
@@ -164,8 +200,13 @@ def _equations(tokens: _Tokens, at: int, value: Floats) -> tuple[sp.csr_matrix, 
     equations = sp.csr_matrix((coefficient, (rows, cell.astype(np.int64))), shape=(count, len(value)))
     equations.eliminate_zeros()
     with np.errstate(all="ignore"):
-        holds = np.abs(equations @ value - right) <= _PRINTING_ERROR * (abs(equations) @ np.abs(value))
-    tokens.require(holds & np.isfinite(right), starts, "the cells' values do not satisfy this equation.")
+        gap = np.abs(equations @ value - right) - _noise(equations, value)
+        holds = gap < abs(equations) @ np.full(len(value), step / 2)
+    tokens.require((holds | (gap <= 0)) & np.isfinite(right), starts, "the cells' values do not satisfy this equation.")
+    if rounded := int((gap > 0).sum()):
+        _log.warning(
+            "%s: %d equations hold only if the values were rounded. They are taken as printed.", tokens.name, rounded
+        )
     return equations, right
 
 
