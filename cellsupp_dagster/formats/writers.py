@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import io
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,14 @@ import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.formats.limits import EXCEL_ROWS, MAX_COLUMNS
-from cellsupp_dagster.problem import Floats
+from cellsupp_dagster.problem import Floats, Mask
+
+COVER = "Contents and legend"  # the sheet by which the readers know a workbook with a sheet for each table
+SHEET_NAME = 31  # characters
 
 _EXCEL_TEXT = 32_767  # characters in a cell
+_SHADE = "D0D0D0"
+_MOST_SHADED = 2_000_000  # fields of a cross-tab. Nobody reads a larger one by eye, and each shaded field is written.
 _EPOCH = datetime.datetime(1980, 1, 1)
 # A spreadsheet runs these as formulas. Plain numbers and a lone sign are harmless.
 _FORMULA = r"^'*[=+\-@\t\r]"
@@ -69,14 +74,29 @@ def _quoted(text: pa.Array) -> pa.Array:
 def write_crosstab(
     frame: pd.DataFrame, dimensions: Sequence[str], value: str, mark: str, *, title: str = "table"
 ) -> bytes:
-    """A workbook with the last dimension that fits across the columns, `mark` for NaN, and empty cells blank.
+    """A workbook of one sheet: see `add_crosstab`."""
+    book = new_book()
+    add_crosstab(book, frame, dimensions, value, mark, title=title)
+    return book_bytes(book)
+
+
+def add_crosstab(
+    book: Any,
+    frame: pd.DataFrame,
+    dimensions: Sequence[str],
+    value: str,
+    mark: str,
+    *,
+    title: str,
+    tabulated: Callable[[pd.DataFrame], Mask] | None = None,
+) -> None:
+    """A sheet with the last dimension that fits across the columns, `mark` for NaN, and empty cells blank.
 
     Rows keep the frame's order. Columns are in the order of the dimension's categories, or else of first appearance.
+    `tabulated` says which rows of codes are in some table. The other crossings are shaded.
     """
-    from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Alignment, Font
+    from openpyxl.styles import Alignment, Font, PatternFill
 
     fitting = [name for name in dimensions if frame[name].nunique() + len(dimensions) - 1 <= MAX_COLUMNS]
     across = fitting[-1] if fitting and len(dimensions) > 1 else None
@@ -89,11 +109,9 @@ def write_crosstab(
     if row.max(initial=0) + 2 > EXCEL_ROWS:
         raise SpecError(f"outputs.excel: the cross-tab is past Excel's limit of {EXCEL_ROWS:,} rows. Use outputs.csv.")
     for name in dimensions:
-        if any(ILLEGAL_CHARACTERS_RE.search(code) or len(code) > _EXCEL_TEXT for code in (name, *frame[name].unique())):
-            raise SpecError(f"outputs.excel: a code of {name} has a control character or is too long for Excel.")
+        require_excel_text([name, *frame[name].unique()], f"a code of {name}")
 
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet(title[:31])
+    sheet = book.create_sheet(title[:SHEET_NAME])
     sheet.freeze_panes = f"{chr(ord('A') + min(len(down), 25))}2"
 
     def text(content: str, **style: Any) -> Any:
@@ -103,19 +121,43 @@ def write_crosstab(
             setattr(cell, key, setting)
         return cell
 
+    first = np.unique(row, return_index=True)[1]
+    absent = np.zeros((len(first), 0), bool)
+    if tabulated and across and len(first) * len(headings) <= _MOST_SHADED:
+        crossings = frame[down].iloc[first].merge(pd.DataFrame({across: headings}), how="cross")
+        absent = ~tabulated(crossings).reshape(len(first), -1)
+    shaded = WriteOnlyCell(sheet)
+    if absent.any():
+        shaded.fill = PatternFill("solid", fgColor=_SHADE)
+
     bold, right = Font(bold=True), Alignment(horizontal="right")
     sheet.append([*(text(name, font=bold) for name in down), *(text(c, font=bold, alignment=right) for c in headings)])
     order = np.argsort(row, kind="stable")
     labels, values = frame[down].to_numpy(), without_noise(frame[value].to_numpy(dtype=np.float64, na_value=np.nan))
     for cells in np.split(order, np.flatnonzero(np.diff(row[order])) + 1) if len(order) else ():
-        line: list[Any] = [None] * (column[cells].max() + 1)
+        line: list[Any] = [shaded if never else None for never in absent[row[cells[0]]].tolist()]
+        line += [None] * (column[cells].max() + 1 - len(line))
         for at, number in zip(column[cells].tolist(), values[cells].tolist(), strict=True):
             line[at] = text(mark, alignment=right) if np.isnan(number) else number
         sheet.append([*map(text, labels[cells[0]]), *line])
-    return _without_timestamps(book)
 
 
-def _without_timestamps(book: Any) -> bytes:
+def require_excel_text(texts: Iterable[str], what: str) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if any(ILLEGAL_CHARACTERS_RE.search(text) or len(text) > _EXCEL_TEXT for text in texts):
+        raise SpecError(f"outputs.excel: {what} has a control character or is too long for Excel.")
+
+
+def new_book() -> Any:
+    """A workbook that takes its rows one at a time. openpyxl is slow to import, so that waits until now."""
+    from openpyxl import Workbook
+
+    return Workbook(write_only=True)
+
+
+def book_bytes(book: Any) -> bytes:
+    """The file, with neither a clock time nor an author."""
     from openpyxl.writer.excel import ExcelWriter
 
     book.properties.created = book.properties.modified = _EPOCH

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from cellsupp_dagster.spec.base import Section
 from cellsupp_dagster.spec.rules import SmallCount
+from cellsupp_dagster.spec.workbook import CONFIDENTIAL, Excel, Workbook, check_workbook
 
 if TYPE_CHECKING:
     from cellsupp_dagster.spec.release import Spec
@@ -25,10 +26,10 @@ class Outputs(Section):
     """Also publish NAME.csv."""
     csv_bom: bool = False
     """Begin the CSV file with a byte-order mark, by which Excel on Windows knows that it is UTF-8."""
-    excel: bool = False
-    """Also publish NAME.xlsx, a cross-tab."""
+    excel: Excel = False
+    """Also publish NAME.xlsx: `true`, or the keys of a workbook for a web site."""
     mark: str = "x"
-    """What the cross-tab shows in a suppressed cell."""
+    """What the workbook shows in a suppressed cell. Where `excel` has keys, the default is [c]."""
     small_mark: str | None = None
     """A mark such as `<5` for the suppressed counts under `small_count`'s n, which leaves `mark` to the others.
 
@@ -43,6 +44,12 @@ class Outputs(Section):
     """
     approval: Literal["none", "required"] = "none"
     """With `required`, only a draft that someone has approved can be published."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _mark_of_a_web_site(cls, keys: Any) -> Any:
+        described = isinstance(keys, dict) and isinstance(keys.get("excel"), dict | Workbook)
+        return {"mark": CONFIDENTIAL} | keys if described else keys
 
     @field_validator("mark")
     @classmethod
@@ -78,7 +85,8 @@ def small_below(spec: Spec) -> int | None:
 
 
 def check_marks(spec: Spec) -> None:
-    """Raises a ValueError unless `small_mark` tells the truth about a table of counts."""
+    """Raises a ValueError unless `small_mark` tells the truth about a table of counts, and the workbook's keys fit."""
+    check_workbook(spec)
     mark, n = spec.outputs.small_mark, small_below(spec)
     if mark is None:
         return

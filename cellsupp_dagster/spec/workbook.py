@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from cellsupp_dagster.spec.base import Section
+
+if TYPE_CHECKING:
+    from cellsupp_dagster.spec.release import Spec
 
 CONFIDENTIAL = "[c]"  # the default of `outputs.mark` in such a workbook
 
@@ -52,3 +55,30 @@ class Workbook(Section):
     """What a cell without records shows."""
     not_applicable: Mark = "[z]"
     """What a cell shows that cannot exist, and a ratio whose divisor is 0."""
+
+
+def _form(entry: Any) -> str:
+    return "Mapping" if isinstance(entry, dict | Workbook) else "Flag"
+
+
+Excel = Annotated[Annotated[bool, Tag("Flag")] | Annotated[Workbook, Tag("Mapping")], Discriminator(_form)]
+
+
+def check_workbook(spec: Spec) -> None:
+    """Raises a ValueError where a key names what the spec does not have, or two marks are alike."""
+    book = spec.outputs.excel
+    if not isinstance(book, Workbook):
+        return
+    breakdowns = [name for dimension in spec.dimensions.values() for name in dimension.breakdowns]
+    known = {
+        "headings": [*spec.dimensions, *breakdowns, *spec.published_values, *spec.derived],
+        "titles": [table.name for table in spec.table_specs if table.name],
+        "across": list(spec.dimensions),
+    }
+    for key, names in known.items():
+        if unknown := [name for name in getattr(book, key) or () if name not in names]:
+            choice = f"is none of: {', '.join(names)}" if names else "needs a table of that name under tables"
+            raise ValueError(f"outputs.excel.{key} names {unknown[0]}, which {choice}")
+    marks = [spec.outputs.mark, spec.outputs.small_mark, book.empty, book.not_applicable]
+    if len(set(marks)) < len(marks):
+        raise ValueError("outputs: the marks of a suppressed, a small, an empty and a not applicable cell must differ")

@@ -21,6 +21,7 @@ from cellsupp_dagster.formats.files import check_unpacked, size_of
 from cellsupp_dagster.formats.sheet import Request, Row, Sheet, choose_columns, find_header, gather, records, score
 from cellsupp_dagster.formats.workbook import calamine, xlsx
 from cellsupp_dagster.formats.workbook.fields import Book, Worksheet
+from cellsupp_dagster.formats.writers import COVER
 
 _LARGE_BYTES = 1 << 20  # unpacked. Below this, openpyxl is done before calamine's process has paid for itself.
 
@@ -57,6 +58,10 @@ def _choose_sheet(sheets: Book, name: str, request: Request) -> Worksheet:
         if request.sheet not in sheets:
             raise InputError(f"{name} has no sheet {request.sheet!r}. input.sheet may be {', '.join(sheets)}.")
         return sheets[request.sheet]
+    if request.others and COVER in sheets:  # a release with a sheet for each table: one of those is not the release
+        if (first := next(iter(sheets))) == COVER:
+            raise InputError(f"{name} is laid out for a web site. Give the release's Parquet or CSV file in its place.")
+        return sheets[first]  # the cross-tab of them all
     scores = {title: score(_header(sheet, request)[1], request) for title, sheet in sheets.items()}
     best = [title for title in sheets if scores[title] == max(scores.values())]
     if len(best) > 1 and scores[best[0]] >= max(len(set(request.required)), 1):
