@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.errors import CellsuppError, InputError
 from cellsupp_dagster.formats import write_csv
 from cellsupp_dagster.outputs import checks
 from cellsupp_dagster.outputs.cells import cells_file
@@ -17,7 +17,7 @@ from cellsupp_dagster.outputs.checks import Check
 from cellsupp_dagster.outputs.file_check import public_file
 from cellsupp_dagster.outputs.public import public_files, public_table
 from cellsupp_dagster.outputs.record import now, run_record
-from cellsupp_dagster.outputs.report import report, with_record
+from cellsupp_dagster.outputs.report import LastRelease, Proof, report, with_record
 from cellsupp_dagster.pipeline.candidate import Candidate
 from cellsupp_dagster.pipeline.earlier import protects_earlier, warn_of_replacing
 from cellsupp_dagster.pipeline.fingerprints import Origin, digest
@@ -87,8 +87,21 @@ def assemble(candidate: Candidate, cleaned: Step[ChosenPattern], location: Locat
         "earlier_releases": list(chosen.earlier),
     }
     record = run_record(candidate.spec_as_run, figures | history, public | private)
-    described = private | {RECORD: RUN_RECORD.dump(record), REPORT: report(spec, outcome, record)}
+    proof = Proof(candidate.problem, chosen.pattern.witnesses, candidate.verdict)
+    page = report(spec, outcome, record, proof, _last_release(spec.name, location))
+    described = private | {RECORD: RUN_RECORD.dump(record), REPORT: page}
     return Assembled(replace(files, confidential=described), cleaned.origin, figures, sorted(others), share_hidden)
+
+
+def _last_release(name: str, location: Location) -> LastRelease | None:
+    """What is public now, with its run record if that is at hand. Only the report reads it."""
+    if not location.public.exists(f"{name}.parquet"):
+        return None
+    try:
+        record = RUN_RECORD.parse(location.confidential.read(f"{name}.{RECORD}"), "The run record")
+    except (CellsuppError, OSError):
+        record = None
+    return LastRelease(location.public.read(f"{name}.parquet"), record)
 
 
 def public_frame(parquet: bytes) -> pd.DataFrame:

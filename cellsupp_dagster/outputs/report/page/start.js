@@ -1,0 +1,13 @@
+showOpening();
+showCrosstab();
+showMerges();
+showLoss();
+showGroups();
+showEquations();
+showPrimaries();
+showSearch();
+byId("save").onclick = saveMarks;
+addEventListener("beforeprint", drawOnPaper);
+addEventListener("afterprint", () => byId("grid-on-paper").replaceChildren());
+addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
+document.body.dataset.ready = "";
