@@ -126,10 +126,13 @@ def _judge(table: Table, name: str, release: Spec, decided: Decisions) -> Findin
     """Later steps overrule earlier ones, in the order of docs/rules.md."""
     spec, shadow = _as_marked(release, name), release.figures[name].shadow
     table = table.of(name) if release.values else table
-    zero, exempt = table.summary.magnitude == 0, decided.safe | decided.publish
+    zero, safe = table.summary.magnitude == 0, decided.safe
+    if release.figures[name].at_most:  # readers know that where nobody lives, nobody died
+        safe = safe | (zero & (table.extras["ceiling"] <= 0))
+    exempt = safe | decided.publish
 
     found = _in_proportion(table, table.of(shadow), spec) if shadow else _apply_rules(table, spec)
-    found.clear(decided.safe | (zero & (spec.suppression.zeros == "publish")))
+    found.clear(safe | (zero & (spec.suppression.zeros == "publish")))
     margin = spec.override_margin / 100 * table.summary.magnitude * np.isnan(decided.lower) * np.isnan(decided.upper)
     found.add(decided.unsafe & ~found.primary, Reason.OVERRIDE, margin, margin)
     if spec.signed and spec.suppression.insiders != "none":

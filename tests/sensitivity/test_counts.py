@@ -95,3 +95,9 @@ def test_a_table_without_a_dimension_stands_at_its_total_even_if_the_others_omit
     data, dimensions = frame("a b x", ("1", "p", 5), ("2", "p", 6)), {"a": {"publish_total": False}, "b": {}}
     built = build(data, dimensions=dimensions, tables=[["a"], ["b"]])
     assert built.where(built.table.printed) == {"1 Total", "2 Total", "Total p", "Total Total"}
+
+
+def test_a_zero_that_a_public_figure_shows_is_not_primary():
+    data = frame("a x people", ("1", 0, 0), ("2", 0, 50), ("3", 20, 90))
+    values = {"x": {"at_most": "people"}, "people": {"public": True}}
+    assert set(build(data, input=CELLS, value=None, values=values, rules=[SMALL | {"zeros": True}]).levels) == {"2"}
