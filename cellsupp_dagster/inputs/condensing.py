@@ -13,11 +13,13 @@ import pyarrow as pa
 
 from cellsupp_dagster.inputs.schemas import RECORDS
 from cellsupp_dagster.inputs.sums import decimals
-from cellsupp_dagster.problem import Floats
+from cellsupp_dagster.problem import Floats, Ints
 from cellsupp_dagster.spec import Spec
 
 ROW = "#row"
 _SPLITTER = 2.0**27 + 1  # Veltkamp's: it cuts a float into two halves of 26 bits
+_PARTITION = 1 << 16  # rows whose hash table stays in the processor's cache
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hash
 
 
 def can_condense(spec: Spec) -> bool:
@@ -35,12 +37,13 @@ def condense(batches: Iterable[pd.DataFrame], spec: Spec) -> pa.Table:
     summed = [name for name in spec.number_columns if name != spec.weight]
     digits: dict[str, int | None] = dict.fromkeys(summed, 0)
     parts: list[pa.Table] = []
+    contributor = f"key {spec.contributor}"
     for batch in batches:
         digits = {name: _decimals(batch[name].to_numpy(), at_least) for name, at_least in digits.items()}
         parts.append(_in_halves(batch, summed, spec))
-        if 2 * sum(map(len, parts[1:])) >= len(parts[0]):  # so each record pays for merging three rows at most
-            parts = [_merged(parts)]
-    merged = _merged(parts).sort_by(ROW)
+        if sum(map(len, parts[1:])) >= len(parts[0]):  # so each record pays for merging two rows at most
+            parts = [_merged(parts, contributor)]
+    merged = _merged(parts, contributor).sort_by(ROW)
     columns = {name.removeprefix("key "): merged[name] for name in merged.column_names if name.startswith("key ")}
     for name, own in digits.items():
         total = merged[f"high {name}"].to_numpy() + merged[f"low {name}"].to_numpy()
@@ -71,15 +74,25 @@ def _key(column: pd.Series) -> pa.Array:
     return entries.cast(pa.dictionary(pa.int32(), pa.string())) if pa.types.is_dictionary(entries.type) else entries
 
 
-def _merged(parts: list[pa.Table]) -> pa.Table:
+def _merged(parts: list[pa.Table], contributor: str) -> pa.Table:
     """Empties `parts`, to free them early."""
     for name in parts[0].column_names:
         if len({part[name].type for part in parts}) > 1:  # identifiers that are integers in some batches only
             at = parts[0].column_names.index(name)
             parts[:] = [part.set_column(at, name, part[name].cast(pa.string()).dictionary_encode()) for part in parts]
-    table = pa.concat_tables(parts).unify_dictionaries()
+    table = pa.concat_tables(parts).unify_dictionaries().combine_chunks()
     parts.clear()
     keys = [name for name in table.column_names if name.startswith(("key ", "sign "))]
     sums = [(name, "min" if name == ROW else "sum") for name in table.column_names if name not in keys]
-    grouped = table.group_by(keys, use_threads=False).aggregate(sums)
+    slices = (table.take(rows) for rows in _partitions(table[contributor].chunk(0)))
+    grouped = pa.concat_tables(rows.group_by(keys, use_threads=False).aggregate(sums) for rows in slices)
     return grouped.rename_columns({f"{name}_{how}": name for name, how in sums}).select(table.column_names)
+
+
+def _partitions(contributors: pa.Array) -> list[Ints]:
+    """The rows in groups that share no contributor, for a partitioned hash aggregation."""
+    numbers = contributors.indices if pa.types.is_dictionary(contributors.type) else contributors
+    count = min(len(numbers) // _PARTITION + 1, np.iinfo(np.uint16).max)
+    mixed = numbers.fill_null(0).to_numpy().astype(np.uint64) * _GOLDEN >> np.uint64(32)
+    partition = (mixed % np.uint64(count)).astype(np.uint16)
+    return np.split(np.argsort(partition, kind="stable"), np.cumsum(np.bincount(partition))[:-1])

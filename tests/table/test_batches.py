@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.inputs import reading
+from cellsupp_dagster.inputs import condensing, reading
 from cellsupp_dagster.table import validate_table
 from tests.support.tabulated import FEW, build
 
@@ -16,6 +16,7 @@ COUNTS = {"x": {}, "sites": {"count": "records"}, "firms": {"count": "contributo
 def _small_batches(monkeypatch):
     monkeypatch.setattr(reading, "WHOLE_UP_TO", 100)
     monkeypatch.setattr(reading, "BATCH", 170)
+    monkeypatch.setattr(condensing, "_PARTITION", 60)
 
 
 def records(decimals=2):
