@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import Any
 
 import dagster as dg
@@ -36,7 +35,7 @@ def build_sensor(release: BoundRelease, job: Any) -> dg.SensorDefinition:
 def _tick(release: BoundRelease, keys: Sequence[str], cursor: Cursor) -> dg.SensorResult:
     spec = release.spec()
     specs = {_WHOLE: spec} if release.partition_column else {key: for_partition(spec, key) for key in keys}
-    stamps = _stamps(specs)
+    stamps = _stamps(spec, specs)
     seen = digest(*stamps, *stamps.values())
     if seen != cursor.seen:  # a file that is still being written must not be published
         cursor.seen = seen
@@ -66,13 +65,13 @@ def _tick(release: BoundRelease, keys: Sequence[str], cursor: Cursor) -> dg.Sens
     )
 
 
-def _stamps(specs: Mapping[str, Spec]) -> dict[str, str]:
-    """For each spec whose input exists, a text that changes with the spec and whenever one of its files is written."""
-    side_stamp = cache(lambda file: _stamp(Input(path=file)))  # the partitions share these files
+def _stamps(spec: Spec, partitions: Mapping[str, Spec]) -> dict[str, str]:
+    """For each partition whose input exists, a text that changes with the spec and whenever a file is written."""
+    shared = digest(spec.model_dump_json(), *(_stamp(Input(path=file)) for file in with_input(spec, None).files))
     return {
-        key: digest(stamp, spec.model_dump_json(), *map(side_stamp, with_input(spec, None).files))
-        for key, spec in specs.items()
-        if (stamp := _stamp(spec.input)) != UNREADABLE
+        key: digest(shared, str(own.input.path), stamp)
+        for key, own in partitions.items()
+        if (stamp := _stamp(own.input)) != UNREADABLE
     }
 
 
