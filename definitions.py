@@ -1,4 +1,4 @@
-"""The example's Dagster definitions. `make demo` runs the first release, and `make ui` shows both."""
+"""The examples' Dagster definitions. `make demo` runs the first release, and `make ui` shows them all."""
 
 from pathlib import Path
 
@@ -22,5 +22,9 @@ defs = dg.Definitions.merge(
         sensor=True,
         automation_condition=dg.AutomationCondition.eager(),
     ),
+    # Counts and percentages, which go out only once a reviewer has approved the draft.
+    build_suppression_defs(HERE / "data/schools.yaml", output_dir=HERE / "releases", sensor=True),
+    # Three figures and a ratio, in three linked tables.
+    build_suppression_defs(HERE / "data/survey.yaml", output_dir=HERE / "releases"),
     dg.Definitions(executor=dg.in_process_executor),
 )

@@ -49,7 +49,7 @@ DISTRICTS = {
 
 # size class: how many firms a sampled one stands for. The largest are all asked.
 WEIGHTS = {"0-9": 6, "10-49": 2, "50+": 1}
-POPULATION = 3000
+POPULATION = 1200
 
 # district: its schools, each with its number of pupils
 SCHOOLS = {

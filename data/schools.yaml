@@ -16,4 +16,8 @@ dimensions:
   result: {order: [Below, Meets, Exceeds]}
 rules:
   - {rule: small_count, n: 11, zeros: true}   # hide 0 to 10
-outputs: {republish: protect, csv: true, excel: true, approval: required}
+outputs:
+  csv: true
+  excel: {title: Test results by school, source: Fictitious data, headings: {pupils: Pupils, percent: "% of group"}}
+  republish: protect
+  approval: required

@@ -21,4 +21,14 @@ rules:
   - {rule: p_percent, p: 10}
   - {rule: min_contributors, n: 3, margin: 10, weighted: false}
 suppression: {insiders: full}
-outputs: {republish: protect, csv: true, excel: true}
+outputs:
+  csv: true
+  excel:
+    title: Business survey
+    source: Fictitious data
+    headings:
+      turnover: Turnover (thousands)
+      employees: Employees
+      investment: Investment (thousands)
+      turnover_per_head: Turnover per head
+  republish: protect

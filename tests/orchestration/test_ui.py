@@ -106,3 +106,33 @@ def test_a_backfill_publishes_each_month(page, folder):
         "2025-01",
         "2025-03",
     ]
+
+
+def test_a_reviewer_approves_a_draft_by_its_link(page, folder):
+    def launch(button):
+        page.get_by_role("button", name=button).click()
+        if button == "Materialize all":
+            page.get_by_text("View", exact=True).first.wait_for()
+        else:
+            page.wait_for_url("**/runs/*")
+        page.goto("about:blank")
+        [run] = graphql(page, "{runsOrError(limit: 1) {... on Runs {results {id}}}}")["runsOrError"]["results"]
+        assert finished(page, f'{{runOrError(runId: "{run["id"]}") {{... on Run {{status}}}}}}') == "SUCCESS"
+
+    page.goto(f"{LOCATION}/jobs/schools_release")
+    page.get_by_text("raw_table").first.wait_for()
+    launch("Materialize all")
+    assert not (folder / "releases/public/schools.parquet").exists()
+
+    page.goto("/assets/schools/cleaned_pattern")
+    link = page.get_by_role("link", name="Approve and publish this draft")
+    link.scroll_into_view_if_needed()
+    page.screenshot(path=Path(os.environ.get("CELLSUPP_SCREENSHOTS", folder)) / "draft.png")
+    page.goto(link.get_attribute("href"))
+    editor = page.locator(".CodeMirror").filter(has_text="approved_by")
+    editor.evaluate("""e => e.CodeMirror.setValue(e.CodeMirror.getValue().replace("''", "A reviewer"))""")
+    page.get_by_text("No errors").wait_for()
+    launch("Launch Run")
+    record = json.loads((folder / "releases/confidential/schools.run.json").read_text())
+    assert record["approval"]["by"] == "A reviewer"
+    assert (folder / "releases/public/schools.parquet").exists()

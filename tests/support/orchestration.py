@@ -31,7 +31,7 @@ class Example:
         self.folder, self.name, self.out = folder, name, folder / "releases"
         shutil.copytree(ROOT / "data", folder / "data", dirs_exist_ok=True)
         self.spec = folder / "data" / f"{name}.yaml"
-        self.input = folder / "data" / ("firms.csv" if name == "turnover" else "payroll.csv")
+        self.input = folder / "data" / ("firms.csv" if name == "turnover" else f"{name}.csv")
 
     def defs(self, **options):
         return build_suppression_defs(self.spec, **{"output_dir": self.out, **options})
@@ -122,6 +122,24 @@ def materialized(result):
 
 def figures(result, step):
     return {name: entry.value for name, entry in materialized(result)[step].metadata.items()}
+
+
+def lineage(example, result):
+    """The input columns that each public column stems from. Every column on the way must be one of a real file."""
+    columns = {step: [c.name for c in figures(result, step)["dagster/column_schema"].columns] for step in STEPS}
+    assert columns["published_table"] == list(pd.read_parquet(example.public()))
+    for step in STEPS:
+        files = [example.confidential("cells.parquet"), *example.confidential("steps").glob(f"{step}/*.parquet")]
+        assert any(set(columns[step]) <= set(pd.read_parquet(file)) for file in files), step
+
+    def sources(step, column):
+        assert column in columns[step]
+        if step == "raw_table":
+            return {column}
+        deps = figures(result, step)["dagster/column_lineage"].deps_by_column[column]
+        return set().union(*(sources(dep.asset_key.path[-1], dep.column_name) for dep in deps))
+
+    return {column: sources("published_table", column) for column in columns["published_table"]}
 
 
 def checks(result):
