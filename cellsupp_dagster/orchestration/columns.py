@@ -38,21 +38,18 @@ def schema_and_lineage(release: BoundRelease, spec: Spec, step: str) -> dict[str
 
 
 def _columns(spec: Spec) -> Mapping[str, Mapping[str, Column]]:
-    """The validated table has the names of the cells file, and every other asset those of its own Parquet file."""
+    """The table and its primaries have the names of the cells file, and the other assets those of their own files."""
     validated = _validated(spec)
     judged = [("validated_table", name) for name in validated if name not in spec.dimensions]
-    levels = [("primary_cells", "lower"), ("primary_cells", "upper"), *judged]
+    primaries = _primaries(spec, judged)
+    levels = [*(("primary_cells", name) for name in primaries), *judged]
     return {
         "raw_table": {
             **{name: Column("string", "A code, as read.") for name in spec.code_columns},
             **{name: Column("float", "A number, as read.") for name in spec.number_columns},
         },
         "validated_table": validated,
-        "primary_cells": {
-            "rule": Column("string", "The rule that makes the cell primary, if any.", judged),
-            "lower": Column("float", "How far the cell must be able to fall.", judged),
-            "upper": Column("float", "How far the cell must be able to rise.", judged),
-        },
+        "primary_cells": primaries,
         "suppression_pattern": {"hidden": Column("bool", "Whether the cell is primary or secondary.", levels)},
         "cleaned_pattern": {
             "hidden": Column("bool", "Whether the cell is suppressed.", [("suppression_pattern", "hidden"), *levels])
@@ -62,11 +59,23 @@ def _columns(spec: Spec) -> Mapping[str, Mapping[str, Column]]:
                 _TYPE_NAMES.get(column.type, str(column.type)),
                 column.description,
                 [("validated_table", name) for name in column.made_of]
-                + ([("cleaned_pattern", "hidden")] if column.reveals or column.role == "flag" else []),
+                + ([("cleaned_pattern", "hidden")] if column.reveals or column.role in ("flag", "mark") else []),
             )
             for column in public_columns(spec)
         },
     }
+
+
+def _primaries(spec: Spec, judged: Sources) -> dict[str, Column]:
+    first, *others = spec.protected_values
+    rest = " Each other figure has its own level." if others else ""
+    ours = {
+        "rule": Column("string", "The rule that makes the cell primary, if any.", judged),
+        "lower": Column("float", f"How far its {first} must be able to fall.{rest}", judged),
+        "upper": Column("float", f"How far its {first} must be able to rise.{rest}", judged),
+    }
+    theirs = dict.fromkeys([*spec.dimensions, *spec.figures])
+    return {name: column for name, column in beside(theirs, ours).items() if name not in theirs}
 
 
 def _validated(spec: Spec) -> dict[str, Column]:

@@ -32,32 +32,32 @@ def whole_release(example, partition=""):
     return public.read_bytes()
 
 
-def test_a_kill_at_each_step(payroll, processes):
-    assert run(payroll.defs()).success
-    old = whole_release(payroll)
-    payroll.revise()
-    places = [f"payroll.steps/{step}" for step in STEPS]
-    places.insert(-1, "payroll.pending/confidential")
+def test_a_kill_at_each_step(sales, processes):
+    assert run(sales.defs()).success
+    old = whole_release(sales)
+    sales.revise()
+    places = [f"sales.steps/{step}" for step in STEPS]
+    places.insert(-1, "sales.pending/confidential")
     releases = []
     for place in places:
-        process = processes.Process(target=interruptions.die_while_writing, args=(payroll.spec, payroll.out, place))
+        process = processes.Process(target=interruptions.die_while_writing, args=(sales.spec, sales.out, place))
         process.start()
         process.join()
         assert process.exitcode == -signal.SIGKILL
-        releases.append(whole_release(payroll))
+        releases.append(whole_release(sales))
         if place in places[:5]:
-            assert not run(payroll.defs(), ["published_table"]).success
-    assert run(payroll.defs()).success
-    new = whole_release(payroll)
+            assert not run(sales.defs(), ["published_table"]).success
+    assert run(sales.defs()).success
+    new = whole_release(sales)
     assert new != old
     assert releases == [old] * 6 + [new]
 
 
-@pytest.mark.parametrize("place", ["payroll.steps/cleaned_pattern", "payroll.pending/archive"])
-def test_a_full_disk(payroll, monkeypatch, place):
-    assert run(payroll.defs()).success
-    old, stage = whole_release(payroll), LocalFolder.stage
-    payroll.revise()
+@pytest.mark.parametrize("place", ["sales.steps/cleaned_pattern", "sales.pending/archive"])
+def test_a_full_disk(sales, monkeypatch, place):
+    assert run(sales.defs()).success
+    old, stage = whole_release(sales), LocalFolder.stage
+    sales.revise()
 
     def full(folder, name, data):
         if folder.path.match(place):
@@ -67,10 +67,10 @@ def test_a_full_disk(payroll, monkeypatch, place):
 
     with monkeypatch.context() as patch:
         patch.setattr(LocalFolder, "stage", full)
-        assert "No space left on device" in failure(run(payroll.defs()))
-    assert whole_release(payroll) == old
-    assert run(payroll.defs()).success
-    assert whole_release(payroll) != old
+        assert "No space left on device" in failure(run(sales.defs()))
+    assert whole_release(sales) == old
+    assert run(sales.defs()).success
+    assert whole_release(sales) != old
 
 
 def test_terminating_a_run_stops_highs(payroll, monkeypatch):
