@@ -95,7 +95,7 @@ def _of_figure(table: Table, primaries: Primaries, history: History | None, spec
         room_above=above,
         cost=np.where(table.printed, primaries.cost, 0.0),
         forced=secret | ~table.printed,
-        sensitive=primaries.primary,
+        sensitive=primaries.primary & ~limits.public_zeros(table),
         lower=lower,
         upper=upper,
         unit=float(own.whole_units),

@@ -43,7 +43,7 @@ def with_insiders(problem: Problem, table: Table, secret: Mask, floor: Floats | 
     # To a count that does not add up a contributor adds 1, and the floor says as much.
     if level == "full" and table.additive and not spec.for_value(table.name).signed:
         shares = _shares(table, people[order], owner)
-        shares = shares if floor is None else _with_floors(shares, owner, table, floor)
+        shares = shares if floor is None else _with_floors(shares, owner, problem, floor)
     return replace(problem, insiders=Insiders(level, owner, shares), sensitive=problem.sensitive & ~several)
 
 
@@ -119,14 +119,14 @@ def _shares(table: Table, people: Ints, owner: Ints) -> sp.csr_matrix:
     return shares
 
 
-def _with_floors(shares: sp.csr_matrix, owner: Ints, table: Table, floor: Floats) -> sp.csr_matrix:
+def _with_floors(shares: sp.csr_matrix, owner: Ints, problem: Problem, floor: Floats) -> sp.csr_matrix:
     """The least that each count can be in an insider's eyes: their share in its parts, and the floors of the others.
 
     Only what exceeds the outsider's floor is kept.
     """
-    total, parts = totals_and_parts(table.equations, table.value != 0)
+    total, parts = totals_and_parts(problem.equations, (problem.value != 0) | problem.movable)
     unused = floor[total] - parts @ floor  # of a total's floor, by the floors of these parts
-    row, last, insider, known = _last_unknowns(parts, owner, table.value)
+    row, last, insider, known = _last_unknowns(parts, owner, problem.value)
     excess = _less(shares, floor)
     while True:
         up = _less(sp.csr_matrix(parts @ excess), unused).tocoo()
@@ -135,7 +135,7 @@ def _with_floors(shares: sp.csr_matrix, owner: Ints, table: Table, floor: Floats
             down += np.asarray(excess[total[row], insider]).ravel()
         at = np.r_[total[up.row], last], np.r_[up.col, insider]
         raised = excess.maximum(_largest(np.r_[up.data, down], *at, shares.shape))
-        if not ((raised - excess).data > FLOAT_NOISE * table.value.max()).any():
+        if not ((raised - excess).data > FLOAT_NOISE * problem.value.max()).any():
             least = _less(excess, -floor)
             least.sort_indices()
             return least

@@ -17,7 +17,7 @@ from cellsupp_dagster.problem import Floats, Mask, Problem
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.outputs import small_below
 from cellsupp_dagster.table import Table
-from cellsupp_dagster.table.floors import has_floor, raised_to_parts, totals_and_parts
+from cellsupp_dagster.table.floors import is_count, known_not_empty, raised_to_parts, totals_and_parts
 
 _LARGEST_LP = 30_000  # cells. In a larger table, a level that only an LP shows to be out of reach ends in a refusal.
 
@@ -35,8 +35,8 @@ class Limits:
         """For the figure `table.name`, whose zeros are known but for those among `unknown`."""
         value, printed = table.value, table.printed
         floor = public = marked = None
-        if has_floor(spec, table.name):
-            floor = np.where(printed, np.minimum(value, 1.0), 0.0)
+        if is_count(spec, table.name):
+            floor = np.where(known_not_empty(table.grid, spec), np.minimum(value, 1.0), 0.0)
         if (n := small_below(spec)) is not None and table.name == spec.value_name:
             floor = np.where(printed & (value >= n), n, 0.0 if floor is None else floor)
             largest = n - 1 if spec.for_value(table.name).whole_units else n
@@ -44,7 +44,7 @@ class Limits:
         if spec.figures[table.name].at_most:
             public = np.maximum(table.extras["ceiling"], value)
         if table.additive and floor is not None:
-            floor = np.minimum(raised_to_parts(floor, *totals_and_parts(table.equations, value != 0)), value)
+            floor = np.minimum(raised_to_parts(floor, *totals_and_parts(table.equations, unknown)), value)
         if table.additive and public is not None:
             public = -raised_to_parts(-public, *totals_and_parts(table.equations, unknown))
         return cls(floor, public, marked)
@@ -64,7 +64,7 @@ class Limits:
         if spec.whole_units:
             below, above = np.floor(below), np.floor(np.maximum(above, 0.0))
         lower, upper = np.minimum(lower, below), np.minimum(upper, np.maximum(above, 0.0))
-        if not self._is_attained(table) and table.size <= _LARGEST_LP:
+        if not self._plainly_reached(table, lower) and table.size <= _LARGEST_LP:
             anything = Problem(
                 equations=table.equations,
                 value=value,
@@ -80,7 +80,7 @@ class Limits:
             fall, rise = reachable(with_overlaps(anything, [table]))
             lower = fall[: table.size]
             upper = upper if self.public_ceiling is None else rise[: table.size]
-        if (short := upper < asked).any():
+        if (short := (upper < asked) & ~self.public_zeros(table)).any():
             _log.warning(
                 "In %s primaries, the public figure that bounds %s is nearer than the upper protection level. "
                 "They can rise to that bound, and no further.",
@@ -89,9 +89,18 @@ class Limits:
             )
         return lower, upper
 
-    def _is_attained(self, table: Table) -> bool:
-        """In one table with a row for each finest cell, those are independent, so any total can sit on its floor."""
+    def _plainly_reached(self, table: Table, lower: Floats) -> bool:
+        """Whether the floors alone settle how far each cell can fall, so that no LP is needed."""
+        if not table.additive or self.public_ceiling is not None:
+            return False
+        assert self.floor is not None
+        if (table.value - self.floor)[self.floor > 0].min(initial=np.inf) >= lower.max():
+            return True  # no floor is near enough to stop anyone from leaving a cell
+        # In one table whose finest cells have floors of their own, any total can sit on its floor.
         finest = ~np.logical_or.reduce([axis.is_total for axis in table.axes])
-        trees = all(len(dimension.parents) == 1 for dimension in table.dimensions)
-        plain = table.additive and self.public_ceiling is None and len(table.grid.cuts) <= 1
-        return plain and (trees or bool(table.printed[finest].all()))
+        trees = not table.grid.filled and all(len(dimension.parents) == 1 for dimension in table.dimensions)
+        return len(table.grid.cuts) <= 1 and (trees or bool(self.floor[finest].all()))
+
+    def public_zeros(self, table: Table) -> Mask:
+        """The zeros that are no secret, because the public figure is zero too."""
+        return (table.value == 0) & (False if self.public_ceiling is None else table.extras["ceiling"] == 0)

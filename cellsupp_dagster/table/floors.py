@@ -8,16 +8,34 @@ import scipy.sparse as sp
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.rules import SmallCount
+from cellsupp_dagster.table.grid import Grid
+
+
+def is_count(spec: Spec, name: str) -> bool:
+    """Whether this figure is at least 1 wherever there is a record. A weighted count is a count too."""
+    own, figure = spec.for_value(name), spec.figures[name]
+    counts = figure.count is not None or any(isinstance(rule, SmallCount) for rule in own.rules)
+    denied = (spec.counts if figure.counts is None else figure.counts) is False
+    return not own.signed and (own.whole_units or (counts and not denied))
 
 
 def has_floor(spec: Spec, name: str) -> bool:
-    """Whether a row tells the reader that this figure is at least 1 there. A weighted count is a count too."""
-    own = spec.for_value(name)
-    if own.signed or spec.hides_zeros:
-        return False
-    counts = spec.figures[name].count is not None or any(isinstance(rule, SmallCount) for rule in own.rules)
-    denied = (spec.counts if spec.figures[name].counts is None else spec.figures[name].counts) is False
-    return own.whole_units or (counts and not denied)
+    """Whether a row tells the reader that this figure is at least 1 there."""
+    return is_count(spec, name) and not spec.hides_zeros
+
+
+def known_not_empty(grid: Grid, spec: Spec) -> Mask:
+    """The cells that have a row. Where empty cells have rows too, only the totals of the codes that the data gave.
+
+    A school that no file of codes lists is in the table because it has a pupil.
+    """
+    if not spec.hides_zeros:
+        return grid.printed
+    found, one_way = np.zeros(grid.size, bool), np.count_nonzero(grid.codes, axis=0) == 1
+    for dimension, at in zip(spec.dimensions.values(), grid.codes, strict=True):
+        if not dimension.files and not dimension.breakdowns:
+            found |= one_way & (at > 0) & np.isin(at, at[grid.printed])
+    return found
 
 
 def count_floors(equations: sp.csr_matrix, value: Floats, has_row: Mask | bool = True) -> Floats:

@@ -100,3 +100,8 @@ def test_whoever_is_alone_in_a_total_knows_its_hidden_zeros():
     assert built.where(owner == built.by_name(owner)["1 p"]) == {"1 Total", "1 p", "1 r"}
     assert built.where(built.primaries.primary & ~built.problem.sensitive) == {"1 q"}  # both insiders know it
     assert built.by_name(built.problem.upper)["1 q"] == 4
+
+
+def test_no_deaths_among_nobody_are_no_secret():
+    built = deaths(("1", 0, 0), ("2", 0, 7), ("3", 9, 50), rules=[SMALL[0] | {"zeros": True}])
+    assert built.where(built.problem.sensitive) == built.where(built.problem.upper) == {"2"}

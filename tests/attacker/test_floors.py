@@ -43,3 +43,14 @@ def test_an_insider_knows_what_is_left_of_a_floor_from_another_table():
     insiders = built.problem.insiders
     alone = built.by_name(insiders.owner)["1 Total"]
     assert built.by_name(insiders.shares.toarray()[:, alone])["2 Total"] == 2
+
+
+def test_where_zeros_are_hidden_only_a_code_that_came_from_the_data_has_a_floor(tmp_path):
+    (tmp_path / "b.csv").write_text("code,parent\np,Total\nq,Total\n")
+    data, dimensions = frame("a b", ("1", "p"), ("2", "q")), {"a": {}, "b": {"hierarchy": str(tmp_path / "b.csv")}}
+    built = build(data, value=None, dimensions=dimensions, rules=[SMALL[0] | {"zeros": True}])
+    assert {name: floor for name, floor in floors(built).items() if floor} == {
+        "1 Total": 1,
+        "2 Total": 1,
+        "Total Total": 2,
+    }

@@ -75,9 +75,11 @@ def test_with_the_weaker_option_no_small_count_is_computable(layout, seed):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("seed", seeds(1))
 def test_hidden_zeros_reach_their_levels_too(layout, seed):
-    publication, counts, public = release(layout, seed, [SMALL | {"zeros": True}])
-    cells = small_cells(publication, counts, least=0)
-    assert not short_of_their_levels(read(publication, public, floor=0), cells, counts)
+    publication, counts, public = release(layout, seed, [SMALL | {"zeros": True}], mean=2.5)
+    # A code is in the file only because some record has it.
+    codes = [own[code] for name, own in publication.codes.items() for code in public[name].unique()]
+    sceptic = read(publication, public, floor=0).knowing(codes, [1] * len(codes), [np.inf] * len(codes))
+    assert not short_of_their_levels(sceptic, small_cells(publication, counts, least=0), counts)
 
 
 def test_the_sceptic_undoes_a_pattern_that_ignores_the_floor():

@@ -43,8 +43,8 @@ class Sceptic:
     def blindfolded(self) -> Sceptic:
         """The reader of a file with the same rows, all suppressed."""
         other, has_row = copy.copy(self), np.array([cell in self.rows for cell in self.cells])
-        other.members = self.members[: len(self.cells)]
-        other.least, other.most, other._tables = has_row * self.floor, np.where(has_row, np.inf, 0), []
+        other.least = np.r_[has_row * self.floor, self.least[len(has_row) :]]
+        other.most, other._tables = np.r_[np.where(has_row, np.inf, 0), self.most[len(has_row) :]], []
         return other
 
     def _fits(self, table: np.ndarray) -> bool:
