@@ -36,7 +36,7 @@ class Limits:
         value, printed = table.value, table.printed
         floor = public = marked = None
         if is_count(spec, table.name):
-            floor = np.where(known_not_empty(table.grid, spec), np.minimum(value, 1.0), 0.0)
+            floor = np.where(known_not_empty(table.grid, spec, table.name), np.minimum(value, 1.0), 0.0)
         if (n := small_below(spec)) is not None and table.name == spec.value_name:
             floor = np.where(printed & (value >= n), n, 0.0 if floor is None else floor)
             largest = n - 1 if spec.for_value(table.name).whole_units else n

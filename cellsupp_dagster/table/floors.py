@@ -24,8 +24,8 @@ def has_floor(spec: Spec, name: str) -> bool:
     return is_count(spec, name) and not spec.hides_zeros
 
 
-def known_not_empty(grid: Grid, spec: Spec) -> Mask:
-    """The cells that have a row. Where empty cells have rows too, only the totals of the codes that the data gave.
+def known_not_empty(grid: Grid, spec: Spec, name: str) -> Mask:
+    """Those with a row. Where empty cells have rows too, only the totals of the codes that counted records gave.
 
     A school that no file of codes lists is in the table because it has a pupil.
     """
@@ -33,7 +33,7 @@ def known_not_empty(grid: Grid, spec: Spec) -> Mask:
         return grid.printed
     found, one_way = np.zeros(grid.size, bool), np.count_nonzero(grid.codes, axis=0) == 1
     for dimension, at in zip(spec.dimensions.values(), grid.codes, strict=True):
-        if not dimension.files and not dimension.breakdowns:
+        if spec.figures[name].count and spec.input.kind == "microdata" and not dimension.files:
             found |= one_way & (at > 0) & np.isin(at, at[grid.printed])
     return found
 

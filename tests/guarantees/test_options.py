@@ -55,7 +55,9 @@ def test_rounding_an_interval_of_counts_reveals_nothing():
         counts = {key: spec[key] for key in ("dimensions", "suppression")} | {"rules": [FEW]}
         for whole in (True, False):
             attacker = attacked(records, counts, counts | {"counts": whole})
-            attacker.levels = dict.fromkeys(attacker.levels, (1, 1))
+            attacker.levels = {
+                cell: (min(1, attacker.value[cell] - attacker.floor[cell]), 1) for cell in attacker.levels
+            }
             assert not (whole and attacker.as_outsider())
         small = counts | {"rules": [{"rule": "small_count", "n": 5}]}
         assert not attacked(records, small).as_outsider()

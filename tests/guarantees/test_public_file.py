@@ -78,6 +78,7 @@ def test_hidden_zeros_reach_their_levels_too(layout, seed):
     publication, counts, public = release(layout, seed, [SMALL | {"zeros": True}], mean=2.5)
     # A code is in the file only because some record has it.
     codes = [own[code] for name, own in publication.codes.items() for code in public[name].unique()]
+    codes = [] if publication.given_as_cells else codes
     sceptic = read(publication, public, floor=0).knowing(codes, [1] * len(codes), [np.inf] * len(codes))
     assert not short_of_their_levels(sceptic, small_cells(publication, counts, least=0), counts)
 
