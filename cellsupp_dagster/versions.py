@@ -67,6 +67,7 @@ def _step_1_to_2(step: Content) -> Content:
 SPEC = StoredFormat(error=SpecError)  # content: the YAML document
 RUN_RECORD = StoredFormat()
 CELLS_FILE = StoredFormat()  # content: the rows as a DataFrame under "rows", and the footer under "footer"
+CONTRIBUTIONS_FILE = StoredFormat()  # likewise
 STEP = StoredFormat((_step_1_to_2,))  # content: step.json, and the step's DataFrames by name under "frames"
 DRAFT = StoredFormat()  # draft.json
 APPROVAL = StoredFormat()

@@ -8,7 +8,6 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse as sp
 
 from cellsupp_dagster.attacker.bounds import SLACK, rooms, within_reach
 from cellsupp_dagster.attacker.insiders import with_insiders
@@ -17,7 +16,7 @@ from cellsupp_dagster.attacker.overlaps import with_overlaps
 from cellsupp_dagster.attacker.stacking import stack
 from cellsupp_dagster.attacker.sums import revealed_sums
 from cellsupp_dagster.errors import ProtectionError
-from cellsupp_dagster.problem import NOBODY, Floats, Layout, Mask, Problem
+from cellsupp_dagster.problem import Layout, Mask, Problem
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
@@ -33,26 +32,28 @@ def build_problem(
     primaries: Primaries,
     spec: Spec,
     *,
-    refuse: bool = True,
     concede: Callable[[Problem, History], Problem] | None = None,
 ) -> Problem:
     """What must be protected, and what the attacker knows. stacking.py says where each figure's cells are.
 
-    What plainly cannot be protected is refused, unless `refuse` is off. Before that, `concede` may take from a figure's
+    What plainly cannot be protected is refused. Before that, `concede` may take from a figure's
     problem the requirements that its earlier releases have given away.
     """
     figures, problems = [table.of(name) for name in spec.protected_values], []
     for figure in figures:
-        own = primaries.of(figure.name)
-        history = _history(figure, spec)
-        problem = _of_figure(figure, own, history, spec)
-        if history is not None:
-            problem = _with_history(problem, history, spec.for_value(figure.name))
-            problem = concede(problem, history) if concede else problem
-        if refuse:
-            _refuse_the_impossible(problem, figure, own, history, spec)
+        problem, history = figure_problem(figure, primaries, spec)
+        if history is not None and concede:
+            problem = concede(problem, history)
+        _refuse_the_impossible(problem, figure, primaries.of(figure.name), history, spec)
         problems.append(replace(problem, lower=within_reach(problem.lower, problem.room_below)))
     return with_overlaps(stack(problems, table.size), figures)
+
+
+def figure_problem(figure: Table, primaries: Primaries, spec: Spec) -> tuple[Problem, History | None]:
+    """One figure with its earlier releases, whether or not it can be protected."""
+    history = _history(figure, spec)
+    problem = _of_figure(figure, primaries.of(figure.name), history, spec)
+    return problem if history is None else history.added_to(problem, primaries.declared_safe), history
 
 
 def cell_namer(table: Table, spec: Spec) -> Callable[[int], str]:
@@ -146,7 +147,7 @@ def _refuse_the_impossible(
 
 def _describe(table: Table, history: History | None, cell: int, spec: Spec) -> str:
     """A cell of one figure's own problem."""
-    where = table.describe(cell) if history is None or cell < table.size else history.describe(cell - table.size)
+    where = table.describe(cell) if history is None else history.describe(cell)
     return f"{table.name} in {where}" if len(spec.protected_values) > 1 else where
 
 
@@ -155,46 +156,4 @@ def _history(table: Table, spec: Spec) -> History | None:
         return None
     from cellsupp_dagster.attacker.history import read_history
 
-    return read_history(table, spec.for_value(table.name))
-
-
-def _with_history(problem: Problem, history: History, spec: Spec) -> Problem:
-    """Add the earlier equations and the auxiliary cells. What was hidden keeps its levels, or stays incomputable."""
-    count = len(history.origin)
-
-    def padded(column: Floats | Mask, filler: Floats | float | bool) -> np.ndarray:
-        return np.concatenate([column, np.broadcast_to(filler, count)])
-
-    below, above = rooms(history.value, {}, spec)
-    room = np.minimum(below, above)
-    room[: problem.size] = np.where(
-        problem.movable, np.minimum(problem.room_below, problem.room_above), room[: problem.size]
-    )
-    sensitive = padded(problem.sensitive | history.primary[: problem.size], False)
-    lower, upper = (
-        np.maximum(padded(problem.lower, 0.0), history.lower),
-        np.maximum(padded(problem.upper, 0.0), history.upper),
-    )
-    # A level binds the outsider only. `sensitive` would bind insiders too, from whom no secondary was ever kept.
-    bare = (lower == 0) & (upper == 0) & ~padded(problem.sensitive, False)
-    insiders = problem.insiders
-    if insiders is not None:
-        owner = np.r_[insiders.owner, np.append(insiders.owner, NOBODY)[history.heir]]
-        shares = insiders.shares
-        if shares is not None:
-            shares = sp.vstack([shares, sp.csr_matrix((count, shares.shape[1]))], format="csr")
-        insiders = replace(insiders, owner=owner, shares=shares)
-    today = sp.hstack([problem.equations, sp.csr_matrix((problem.equations.shape[0], count))])
-    return replace(
-        problem,
-        equations=sp.vstack([today, history.equations], format="csr"),
-        value=history.value,
-        room_below=padded(problem.room_below, below[problem.size :]),
-        room_above=padded(problem.room_above, above[problem.size :]),
-        cost=padded(problem.cost, 0.0),
-        forced=padded(problem.forced, True),
-        sensitive=sensitive,
-        lower=lower,
-        upper=np.where(bare, history.leeway(room), upper),
-        insiders=insiders,
-    )
+    return read_history(table, spec)

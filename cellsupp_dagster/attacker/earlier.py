@@ -1,52 +1,47 @@
-"""Reading an earlier release, and placing its cells in hierarchies."""
+"""Reading one figure of an earlier release, and finding its cells in hierarchies."""
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
+import scipy.sparse as sp
 
+from cellsupp_dagster.attacker.truth import CellsFile, Truth, read_cells
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.formats import read_published
-from cellsupp_dagster.formats.files import name_of, open_binary, sealed
+from cellsupp_dagster.inputs.classifications import hierarchy_files
+from cellsupp_dagster.inputs.published import read_published, stated_range
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE, decimals
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.dimensions import DimensionSpec
 from cellsupp_dagster.spec.knowledge import Previous
 from cellsupp_dagster.table import Dimension, Table, additivity, hierarchy
-from cellsupp_dagster.table.classify import hierarchy_files
-from cellsupp_dagster.table.equations import Axis, find_axes
+from cellsupp_dagster.table.equations import equation_matrix, find_axes
 from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find
+from cellsupp_dagster.table.rollup import ones
 
-CELLS_VERSION = "1"  # of the confidential cells file, which a release writes and this module reads
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Truth:
-    """What the confidential cells file adds, for each row."""
-
-    value: Floats
-    primary: Mask
-    lower: Floats
-    upper: Floats
-    shared: Mask  # known to have had several contributors
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EarlierRelease:
-    """The rows of an earlier public file, in hierarchy order."""
+    """A row for each cell of an earlier release, in hierarchy order. Not all of them were printed."""
 
     name: str
+    cells_file: str | None
     dimensions: Sequence[Dimension]
     codes: Codes
-    axes: Sequence[Axis]
-    shown: Floats  # NaN where suppressed
+    equations: sp.csr_matrix  # those of its hierarchies
+    implied: sp.csr_matrix | None  # those between its linked tables, if the cells file has them
+    recodes: dict[str, dict[str, list[str]]]  # likewise
+    shown: Floats  # NaN where suppressed or not printed
+    printed: Mask
+    lowest: Floats  # the range that a mark such as <5 states
+    highest: Floats
     today: Ints  # the same cell in today's table, or ABSENT
     rounding: float  # how far a shown value may be from the true one
     truth: Truth | None
@@ -56,33 +51,87 @@ class EarlierRelease:
         return np.isnan(self.shown)
 
 
-def read_earlier(previous: Previous, table: Table, spec: Spec) -> EarlierRelease:
-    name = f"the earlier release {previous.published}"
-    cells, trees = _read_cells(previous.cells) if previous.cells else (None, {})
+def read_earlier(previous: Previous, table: Table, spec: Spec) -> EarlierRelease | None:
+    """Of the figure that `table` is turned to. None if the release had only others of today's figures."""
+    name, figure = f"the earlier release {previous.published}", table.name
+    cells = read_cells(previous.cells) if previous.cells else None
+    trees = dict(cells.dimensions) if cells else {}
     declared = {key: DimensionSpec(total=tree.total) for key, tree in trees.items()} | previous.dimensions
     spec = spec.model_copy(update={"dimensions": spec.dimensions | declared})
-    public = read_published(previous.published, spec)
+    published = read_published(previous.published, spec, spec.protected_values)
+    if figure not in published.figures:
+        _log.warning("There is no %s in %s, so that figure is taken to be new.", figure, name)
+        return None
+    public = published.codes
     if lacking := [key for key in declared if key not in public]:
         raise InputError(f"There is no column {lacking[0]} in {name}.")
     trees |= {key: _as_then(_declared(key, public, spec), public, name) for key in previous.dimensions}
     dimensions = [trees.pop(dim.name) if dim.name in trees else _as_then(dim, public, name) for dim in table.dimensions]
     dimensions += trees.values()
-    codes, order = _in_order(dimensions, public, name)
-    shown = public[spec.value_name].to_numpy(np.float64)[order]
-    places = decimals(shown[~np.isnan(shown)])
-    rounded = places is not None and not np.array_equal(table.value.round(places), table.value)
+
+    listed, order = _in_order(dimensions, public, name)
+    if cells is None:
+        codes, truth, implied = _with_rests(dimensions, listed, table), None, None
+    else:
+        codes, rows = _in_order(dimensions, cells.rows, cells.location)
+        truth = cells.truth(figure, rows, (*spec.dimensions, *spec.figures), weighted=spec.weight is not None)
+        implied = None if cells.implied is None else cells.implied[:, rows]
+    row = np.append(order, ABSENT)[find(codes, listed)]
+    shown = np.append(published.figures[figure].values, np.nan)[row]
+    lowest, highest = stated_range(published, spec, figure)
     release = EarlierRelease(
         name=name,
+        cells_file=previous.cells,
         dimensions=dimensions,
         codes=codes,
-        axes=find_axes(dimensions, codes),
+        equations=equation_matrix(find_axes(dimensions, codes)),
+        implied=implied,
+        recodes=cells.recodes if cells else {},
         shown=shown,
+        printed=row != ABSENT,
+        lowest=np.append(lowest, -np.inf)[row],
+        highest=np.append(highest, np.inf)[row],
         today=_in_table(dimensions, codes, table),
-        rounding=max(0.5 * 10.0**-places if places is not None and rounded else 0.0, spec.input.tolerance),
-        truth=None if cells is None else _truth(cells, str(previous.cells), dimensions, codes, shown, spec),
+        rounding=max(_rounding(shown, table.value if truth is None else truth.value), spec.input.tolerance),
+        truth=truth,
     )
-    _check_additivity(release)
+    if cells is not None:
+        _check_pair(release, cells, len(order))
+    if spec.figures[figure].count != "contributors":  # some of those may be in several parts of a total
+        _check_additivity(release)
     return release
+
+
+def implied_then(release: EarlierRelease, table: Table, value: Floats) -> sp.csr_matrix:
+    """The equations between its linked tables. Where none are recorded, those of today that its `value` fits."""
+    if release.implied is not None:
+        return release.implied
+    rows = np.flatnonzero(release.today != ABSENT)
+    carried = table.grid.implied @ ones(release.today[rows], rows, (table.size, len(value)))
+    noise = abs(carried) @ (FLOAT_NOISE * np.abs(value) + release.rounding)
+    return carried[np.abs(carried @ value) <= noise]
+
+
+def _rounding(shown: Floats, exact: Floats) -> float:
+    """Half a unit of the file's last decimal, unless the exact values have no more decimals than that."""
+    digits = decimals(shown[~np.isnan(shown)])
+    return 0.0 if digits is None or np.array_equal(exact.round(digits), exact) else 0.5 * 10.0**-digits
+
+
+def _with_rests(dimensions: Sequence[Dimension], listed: Codes, table: Table) -> Codes:
+    """The file's cells, and the parts of their totals that are never printed, such as the rest of a breakdown."""
+    codes = listed
+    for number, (now, then) in enumerate(zip(table.dimensions, dimensions, strict=False)):
+        printed = np.logical_or.reduce([printed.shown[number] for printed in table.grid.tables])
+        in_file = np.isin(np.arange(len(then.codes)), listed[number])
+        for rest in np.flatnonzero(np.isin(then.codes, now.codes[now.leaf & ~printed]) & ~in_file):
+            for parent in then.parents[then.parents[:, rest] != ABSENT]:
+                siblings = (parent == parent[rest]) & in_file
+                beside, under = codes[:, siblings[codes[number]]], codes[:, codes[number] == parent[rest]]
+                beside[number] = under[number] = rest
+                under = under[:, siblings.any() & (_in_table(dimensions, under, table) != ABSENT)]
+                codes = distinct(np.hstack([codes, beside, under]))[0]
+    return codes
 
 
 def _declared(name: str, public: pd.DataFrame, spec: Spec) -> Dimension:
@@ -113,7 +162,7 @@ def _as_then(today: Dimension, public: pd.DataFrame, name: str) -> Dimension:
             "Add that release's cells file under previous, or its hierarchy under previous.dimensions."
         )
     present = np.isin(np.arange(len(today.codes)), [0, *at])
-    lowest = present & (today.ancestors[np.flatnonzero(present)].getnnz(axis=0) == 1)
+    lowest = present & ~today.leaf & (today.ancestors[np.flatnonzero(present)].getnnz(axis=0) == 1)
     parents = today.parents.copy()
     for parent in parents:
         if (lowest[1:] & (parent[1:] == ABSENT)).any():
@@ -140,49 +189,22 @@ def _in_order(dimensions: Sequence[Dimension], rows: pd.DataFrame, name: str) ->
     return codes, np.argsort(position)
 
 
-@sealed
-def _read_cells(location: str) -> tuple[pd.DataFrame, dict[str, Dimension]]:
-    """A confidential cells file, and the hierarchies of its day if it records them."""
-    with open_binary(location) as file:
-        try:
-            parquet = pq.ParquetFile(file)
-            footer, frame = parquet.metadata.metadata or {}, parquet.read().to_pandas()
-        except (pa.ArrowException, OSError):
-            raise InputError(f"{name_of(location)} is no Parquet file, so it is not a release's cells file.") from None
-    version = footer.get(b"cellsupp.format_version")
-    if version is None:
-        raise InputError(
-            f"{name_of(location)} is not a cells file. Name the release's confidential/NAME.cells.parquet."
-        )
-    if version != CELLS_VERSION.encode():
-        raise InputError(f"{name_of(location)} has a format version that this cellsupp does not know. Upgrade it.")
-    return frame, {dim.name: dim for dim in hierarchy.from_json(footer.get(b"cellsupp.hierarchies", b"{}"))}
-
-
-def _truth(
-    cells: pd.DataFrame, location: str, dimensions: Sequence[Dimension], codes: Codes, shown: Floats, spec: Spec
-) -> Truth:
-    own_codes, order = _in_order(dimensions, cells, location)
-
-    def column(name: str, default: Any = None) -> np.ndarray:
-        while name in (*spec.dimensions, spec.value_name):
-            name += "_"
-        return cells[name].to_numpy()[order] if name in cells else np.full(len(order), default)
-
-    if np.array_equal(own_codes, codes) and spec.value_name in cells:
-        value, status, hidden = cells[spec.value_name].to_numpy(np.float64)[order], column("status"), np.isnan(shown)
-        if np.array_equal(status != "safe", hidden) and np.allclose(value[~hidden], shown[~hidden], FLOAT_NOISE, 0.0):
-            return Truth(value, status == "primary", column("lower"), column("upper"), column("contributors", 1) > 1)
-    raise InputError(
-        f"{location} is not the cells file of the public file beside it in previous. Name a matching pair."
-    )
+def _check_pair(release: EarlierRelease, cells: CellsFile, rows: int) -> None:
+    truth, hidden = release.truth, release.hidden
+    assert truth is not None
+    same_rows = truth.printed.sum() == rows and np.array_equal(truth.printed, release.printed)
+    was_public = not hidden[release.printed].any()  # such a figure is shown in suppressed cells too
+    same_values = np.allclose(truth.value[~hidden], release.shown[~hidden], FLOAT_NOISE, release.rounding)
+    if not (same_rows and same_values and (was_public or np.array_equal(truth.suppressed, hidden))):
+        raise cells.mismatch()
 
 
 def _check_additivity(release: EarlierRelease) -> None:
     """A file that does not add up has other hierarchies than it is read with, or lacks the rows that it hid."""
+    axes = find_axes(release.dimensions, release.codes)
     value = release.shown if release.truth is None else release.truth.value
-    equations = additivity.balances(release.axes, value)
-    terms = 1 + np.concatenate([axis.sum_of_parts(np.ones(len(value)))[axis.is_total] for axis in release.axes])
+    equations = additivity.balances(axes, value)
+    terms = 1 + np.concatenate([axis.sum_of_parts(np.ones(len(value)))[axis.is_total] for axis in axes])
     equations["noise"] += terms * release.rounding
     found = additivity.mismatches(equations.dropna())
     if len(found):

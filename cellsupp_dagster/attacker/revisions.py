@@ -12,7 +12,6 @@ from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.table import Table
-from cellsupp_dagster.table.equations import equation_matrix
 
 _log = logging.getLogger(__name__)
 
@@ -20,7 +19,7 @@ _SLACK_COST = 1e4  # of leaving an equation unmet, against changing one cell by 
 _SOLVER_NOISE = 1e-7  # as a share of the largest change
 
 
-def compare(release: EarlierRelease, table: Table, signed: bool) -> tuple[Floats, Mask]:
+def compare(release: EarlierRelease, table: Table, signed: bool, floor: bool) -> tuple[Floats, Mask]:
     """Each row's value then, and whether today's table has the same cell with the same value."""
     now = np.append(table.value, np.nan)[release.today]
     if release.truth is not None:
@@ -28,10 +27,12 @@ def compare(release: EarlierRelease, table: Table, signed: bool) -> tuple[Floats
     hidden = release.hidden
     unchanged = equal(release.shown, now, release.rounding)
     start = np.nan_to_num(np.where(hidden | unchanged, now, release.shown))
-    equations = equation_matrix(release.axes)
-    change = _least_change(equations, start, release, signed)
+    equations = release.equations
+    # Where contributors are counted in several parts of a total, they are presumed to overlap as they do today.
+    overlap = np.zeros(equations.shape[0]) if table.additive else equations @ np.nan_to_num(now)
+    change = _least_change(release, start, overlap, signed, floor)
     revised = (change != 0) | np.isnan(now) | _revised_wholesale(equations, release, unchanged, change != 0)
-    if (hidden & revised).any():
+    if (hidden & revised & release.printed).any():
         _log.warning(
             "Which hidden cells of %s were revised is an estimate, and their protection is only as good. "
             "Add its cells file under previous.",
@@ -44,20 +45,21 @@ def equal(first: Floats, second: Floats, rounding: float = 0.0) -> Mask:
     return np.abs(first - second) <= FLOAT_NOISE * np.abs(second) + rounding
 
 
-def _least_change(equations: sp.csr_matrix, start: Floats, release: EarlierRelease, signed: bool) -> Floats:
+def _least_change(release: EarlierRelease, start: Floats, overlap: Floats, signed: bool, floor: bool) -> Floats:
     """The smallest change to today's values of the hidden cells that makes the earlier file add up."""
     hidden, gone = release.hidden, release.today[release.hidden] < 0
     change = np.zeros(len(start))
-    rows = equations[equations[:, hidden].getnnz(axis=1) > 0]
-    gap = -(rows @ start)
+    open_to_change = release.equations[:, hidden].getnnz(axis=1) > 0
+    rows = release.equations[open_to_change]
+    gap = overlap[open_to_change] - rows @ start
     gap[np.abs(gap) <= abs(rows) @ (FLOAT_NOISE * np.abs(start) + release.rounding * ~hidden)] = 0.0
     if not gap.any():
         return change
     from scipy.optimize import linprog
 
-    # No cell is taken down to zero itself: there it would have no room, and count as known.
+    # No cell is taken below the floor of a count, or down to zero: there it would have no room, and count as known.
     smallest = np.abs(start[start != 0]).min()
-    least = smallest / 1000
+    least = np.where(floor & release.printed[hidden], min(smallest, 1.0), smallest / 1000)
     scale, count, slack = np.abs(gap).max(), int(hidden.sum()), sp.identity(len(gap))
     bounds = np.tile([0.0, np.inf], (2 * count + 2 * len(gap), 1))
     if not signed:

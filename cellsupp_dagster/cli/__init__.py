@@ -102,12 +102,12 @@ def _parser() -> argparse.ArgumentParser:
     approve.add_argument("--draft", metavar="ID", help="refuse unless the draft is still the one with this id")
     approve.add_argument("--partition", metavar="KEY", help="the Dagster partition whose draft it is")
 
-    audit = command(commands, "audit", "audit:audit", "attack any tool's published table", on_spec)
+    audit = command(commands, "audit", "review:audit", "attack any tool's published table", on_spec)
     audit.add_argument("published", metavar="PUBLISHED", help="the table, as Parquet, CSV or Excel")
     audit.add_argument("--intervals", action="store_true", help="write the interval of every primary, safe or not")
     audit.add_argument("--out", metavar="DIR", help="write the intervals to DIR/confidential/")
 
-    explain = command(commands, "explain", "explain:explain", "say why a cell is hidden", on_spec)
+    explain = command(commands, "explain", "review:explain", "say why a cell is hidden", on_spec)
     explain.add_argument("published", metavar="PUBLISHED", help="a published table, or the --out folder of a run")
     explain.add_argument("codes", metavar="DIMENSION=CODE", nargs="*", help="a dimension left out stands at its total")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,9 @@ from cellsupp_dagster.formats.files import PathOrUrl, sealed
 from cellsupp_dagster.formats.marks import Figure, read_figures
 from cellsupp_dagster.formats.sheet import NoSuchColumn, Request, Sheet, fold
 from cellsupp_dagster.formats.tabular import read_sheet
+from cellsupp_dagster.problem import Floats
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.spec.outputs import MARK, small_below
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +78,25 @@ def read_published(location: PathOrUrl, spec: Spec, figures: Sequence[str] = ())
     if len(absent) != 1 or len(dimensions) == 1 or not len(sheet.rows):
         raise missing
     return _from_crosstab(sheet, spec, absent[0], figures[0])
+
+
+def stated_range(published: Published, spec: Spec, name: str) -> tuple[Floats, Floats]:
+    """For each row, the least and the most that the marks let a figure be.
+
+    Among counts, a mark such as <5 also says that a cell with a plain mark is at least 5. That need not be true of
+    another tool's table, so the caller holds it against the values.
+    """
+    figure = published.figures[name]
+    if name == spec.value_name and MARK in published.others and not (figure.marks != "").any():
+        with suppress(InputError):  # if it is some other column of that name
+            figure = read_figures(published._rest, [MARK], None, [MARK])[MARK]
+    lowest, highest = figure.lowest.copy(), figure.highest.copy()
+    if name == spec.value_name and (n := small_below(spec)):
+        highest[figure.marks == spec.outputs.small_mark] = n - 1
+    small = np.isfinite(highest)
+    if small.any() and name in _counts(spec):
+        lowest[(figure.marks != "") & ~small & ~figure.ranged] = highest[small].max() + 1
+    return lowest, highest
 
 
 def cell_codes(sheet: Sheet, spec: Spec) -> dict[str, pd.Categorical]:

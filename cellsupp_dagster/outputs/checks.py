@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from cellsupp_dagster.audit import Verdict
+from cellsupp_dagster.audit.naming import Namer, list_failures, listing
 from cellsupp_dagster.errors import CellsuppError, ProtectionError
 from cellsupp_dagster.outputs.figures import quotable, shares_hidden
 from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
-
-Namer = Callable[[int], str]
-
-LISTED = 10  # cells that a message names
 
 
 @dataclass(frozen=True)
@@ -33,39 +26,13 @@ class Check:
             raise error(f"The {self.name} check failed, so nothing is published.\n{self.message}")
 
 
-def listing(lines: Iterable[str], count: int, shown: int = LISTED) -> str:
-    """The first few of `count` lines, indented."""
-    rest = [f"and {count - shown:,} more"] if count > shown else []
-    return "\n".join(f"  {line}" for line in [*islice(lines, shown), *rest])
-
-
-def name_with_sums(verdict: Verdict, name: Namer) -> Namer:
-    """Name the revealed sums that a verdict numbers after the cells, too."""
-
-    def named(cell: int) -> str:
-        if verdict.sums is None or cell < len(verdict.reach_below):
-            return name(cell)
-        parts = verdict.sums.parts[cell - len(verdict.reach_below)].indices
-        rest = [f"{len(parts) - 3} more"] if len(parts) > 3 else []
-        return f"the sum {' + '.join([*map(name, parts[:3].tolist()), *rest])}"
-
-    return named
-
-
-def list_failures(verdict: Verdict, name: Namer) -> str:
-    cells, first = np.unique(verdict.failures.cell, return_index=True)
-    name = name_with_sums(verdict, name)
-    lines = (f"{name(int(cell))} {verdict.failures.describe(at)}" for cell, at in zip(cells, first, strict=True))
-    return listing(lines, len(cells))
-
-
 def additivity(table: Table) -> Check:
     found = table.additivity()
     figures = {"equations": int(found.equations), "mismatches": int(found.mismatches)}
     return Check("additivity", bool(found.passed), found.message, figures)
 
 
-def protection(verdict: Verdict, primary: Mask, name: Namer) -> Check:
+def protection(verdict: Verdict, primary: Mask, name: Namer, given_away: int = 0) -> Check:
     failing, known = verdict.failures.cells, verdict.known_hidden
     figures = {"primaries": int(primary.sum()), "unprotected": len(failing)}
     if len(failing):
@@ -74,6 +41,8 @@ def protection(verdict: Verdict, primary: Mask, name: Namer) -> Check:
         message = f"Zero or must-publish cells are suppressed:\n{listing(map(name, known.tolist()), len(known))}"
     else:
         message = f"The witnesses prove the protection of all {figures['primaries']:,} primaries."
+        if given_away:
+            message += f" For {given_away:,} of them, that is only what an earlier release has left of it."
     return Check("protection", not len(failing) and not len(known), message, figures)
 
 

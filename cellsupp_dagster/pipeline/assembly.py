@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,19 +13,20 @@ import pyarrow.parquet as pq
 from cellsupp_dagster.errors import CellsuppError, InputError
 from cellsupp_dagster.formats import write_csv
 from cellsupp_dagster.outputs import checks
-from cellsupp_dagster.outputs.cells import cells_file
+from cellsupp_dagster.outputs.cells import cells_file, contributions_file
 from cellsupp_dagster.outputs.checks import Check
 from cellsupp_dagster.outputs.file_check import public_file
 from cellsupp_dagster.outputs.public import public_files, public_table
 from cellsupp_dagster.outputs.record import now, run_record
 from cellsupp_dagster.outputs.report import LastRelease, Proof, report, with_record
 from cellsupp_dagster.pipeline.candidate import Candidate
-from cellsupp_dagster.pipeline.earlier import protects_earlier, warn_of_replacing
+from cellsupp_dagster.pipeline.earlier import protects_earlier, warn_of_changes, warn_of_replacing, with_earlier
 from cellsupp_dagster.pipeline.fingerprints import Origin, digest
 from cellsupp_dagster.pipeline.recording import Recording
 from cellsupp_dagster.pipeline.results import ChosenPattern, Published, Step
+from cellsupp_dagster.problem import Floats
 from cellsupp_dagster.storage.location import Location
-from cellsupp_dagster.storage.release_files import RECORD, Files
+from cellsupp_dagster.storage.release_files import CELLS, CONTRIBUTIONS, RECORD, Files
 from cellsupp_dagster.versions import RUN_RECORD
 
 REPORT = "report.html"
@@ -67,18 +69,23 @@ def safe_public_files(candidate: Candidate) -> dict[str, bytes]:
 def assemble(candidate: Candidate, cleaned: Step[ChosenPattern], location: Location, step: Recording) -> Assembled:
     spec, table, marks, chosen = candidate.spec, candidate.table, candidate.primaries, candidate.chosen
     public, outcome = safe_public_files(candidate), candidate.outcome()
-    private = {"cells.parquet": cells_file(spec, outcome)}
+    protecting = protects_earlier(spec, location)
+    private = {CELLS: cells_file(spec, outcome)}
+    if (protecting or spec.previous) and (contributions := contributions_file(spec, table)):
+        private[CONTRIBUTIONS] = contributions
     if len(table.adjusted):
         private["additivity.csv"] = write_csv(table.adjusted)
-    files = Files(public, private, digest(table.value, marks.lower, marks.upper))
+    files = Files(public, private, digest(*_secrets(candidate)))
 
-    protecting = protects_earlier(spec, location)
     releases = chosen.earlier if protecting else location.releases(spec.name)
     others = {release: entry for release, entry in releases.items() if not files.looks_like(release)}
-    warn_of_replacing(spec, {release: entry for release, entry in others.items() if release not in chosen.earlier})
+    replaced = {release: entry for release, entry in others.items() if release not in chosen.earlier}
+    protected = with_earlier(spec, chosen.earlier)
+    warn_of_changes(protected, table, marks, candidate.hidden)
+    exposure = warn_of_replacing(protected, table, marks, candidate.hidden, replaced)
 
     share_hidden = checks.share_hidden(spec, table, candidate.hidden)
-    figures = cleaned.figures | candidate.figures()
+    figures = cleaned.figures | candidate.figures() | candidate.proof_figures() | exposure
     history = {
         "warnings": list(step.warnings),
         "failed_checks": {} if share_hidden.passed else {share_hidden.name: share_hidden.message},
@@ -102,6 +109,12 @@ def _last_release(name: str, location: Location) -> LastRelease | None:
     except (CellsuppError, OSError):
         record = None
     return LastRelease(location.public.read(f"{name}.parquet"), record)
+
+
+def _secrets(candidate: Candidate) -> Iterator[Floats]:
+    for name in candidate.spec.protected_values:
+        own = candidate.primaries.of(name)
+        yield from (candidate.table.variables[name].value, own.lower, own.upper)
 
 
 def public_frame(parquet: bytes) -> pd.DataFrame:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from cellsupp_dagster.attacker import build_problem, cell_namer
+from cellsupp_dagster.attacker import cell_namer
 from cellsupp_dagster.audit import Verdict, verify
 from cellsupp_dagster.outputs import checks
 from cellsupp_dagster.outputs.cells import Outcome
 from cellsupp_dagster.outputs.checks import Check
 from cellsupp_dagster.outputs.figures import pattern_figures
 from cellsupp_dagster.outputs.file_check import public_file
+from cellsupp_dagster.pipeline.concessions import GIVEN_AWAY, attainable_problem
 from cellsupp_dagster.pipeline.earlier import with_earlier
 from cellsupp_dagster.pipeline.fingerprints import require_current
 from cellsupp_dagster.pipeline.outdated import hidden_in, proven_anew, renewed, renewed_table
@@ -31,6 +33,7 @@ class Candidate:
     primaries: Primaries
     problem: Problem
     chosen: ChosenPattern
+    given_away: int  # primaries that an earlier release has left less than their protection
 
     @classmethod
     def of(cls, spec: Spec, table: Step[Table], primaries: Step[Primaries], pattern: Step[ChosenPattern]) -> Candidate:
@@ -38,10 +41,12 @@ class Candidate:
         require_current(spec, table, primaries, pattern)
         table, primaries = renewed(spec, table, primaries)
         chosen = pattern.data
-        problem = chosen.problem or build_problem(table.data, primaries.data, with_earlier(spec, chosen.earlier))
+        problem, given_away = chosen.problem, pattern.figures.get(GIVEN_AWAY, 0)
+        if problem is None:
+            problem, given_away = attainable_problem(with_earlier(spec, chosen.earlier), table.data, primaries.data)
         if pattern.outdated:
             chosen = replace(chosen, pattern=proven_anew(spec, table.data, problem, pattern))
-        return cls(spec, table.data, primaries.data, problem, chosen)
+        return cls(spec, table.data, primaries.data, problem, chosen, given_away)
 
     @property
     def hidden(self) -> Mask:
@@ -61,12 +66,23 @@ class Candidate:
 
     def protection(self) -> Check:
         name = cell_namer(self.table, with_earlier(self.spec, self.chosen.earlier))
-        return checks.protection(self.verdict, self.primaries.primary, name)
+        return checks.protection(self.verdict, self.primaries.primary, name, self.given_away)
 
     def outcome(self) -> Outcome:
-        cells = self.table.size
-        reach = self.verdict.reach_below[:cells], self.verdict.reach_above[:cells]
-        return Outcome(self.table, self.primaries, self.hidden, self.problem.forced[:cells], *reach)
+        forced = self.problem.forced[: self.table.size]
+        return Outcome(self.table, self.primaries, self.hidden, forced, self.problem, self.verdict)
+
+    def proof_figures(self) -> dict[str, int]:
+        """A printed primary is proven in whole numbers if each of its counts is."""
+        figures = {GIVEN_AWAY: self.given_away} if self.given_away else {}
+        shape = len(self.spec.protected_values), self.table.size
+        counts, whole = (
+            mask[: math.prod(shape)].reshape(shape) for mask in (self.problem.units > 0, self.verdict.whole)
+        )
+        if counts.any():
+            proven = self.primaries.primary & self.table.printed & (whole | ~counts).all(axis=0)
+            figures["proven_in_whole_numbers"] = int(proven.sum())
+        return figures
 
 
 def check_additivity(table: Step[Table]) -> Check:

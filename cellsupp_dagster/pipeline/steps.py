@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.inputs.reading import conform_input, read_input
 from cellsupp_dagster.inputs.schemas import RECORDS
@@ -25,8 +24,9 @@ from cellsupp_dagster.pipeline.candidate import (
     check_public_file,
     check_share_hidden,
 )
+from cellsupp_dagster.pipeline.concessions import GIVEN_AWAY, attainable_problem
 from cellsupp_dagster.pipeline.drafts import REDRAFT, Draft, NotApproved
-from cellsupp_dagster.pipeline.earlier import protects_earlier, with_earlier
+from cellsupp_dagster.pipeline.earlier import protects_earlier, warn_of_changes, with_earlier
 from cellsupp_dagster.pipeline.fingerprints import (
     MACHINE_SETTINGS,
     SEARCH_SETTINGS,
@@ -119,11 +119,12 @@ def suppression_pattern(
             location.check_usable()
         table, primaries = renewed(spec, table, primaries)
         earlier = location.releases(spec.name) if location and protects_earlier(spec, location) else {}
-        problem = build_problem(table.data, primaries.data, with_earlier(spec, earlier))
+        problem, given_away = attainable_problem(with_earlier(spec, earlier), table.data, primaries.data)
         with explaining_failure(with_earlier(spec, earlier), table.data, primaries.data):
             pattern = suppress(problem, spec.suppression)
         figures = pattern_figures(spec, table.data, primaries.data.primary, problem, pattern)
         figures |= {f"{key}_before_cleanup": figures[key] for key in ("objective", "secondaries")}
+        figures |= {GIVEN_AWAY: given_away} if given_away else {}
         chosen = ChosenPattern(pattern, spec.suppression, earlier, problem)
         content = (pattern.hidden, spec.suppression.model_dump_json(include=SEARCH_SETTINGS), *earlier)
         return step.result(primaries, chosen, figures, "secondaries", content)
@@ -157,7 +158,9 @@ def published_table(
         if location is None:
             public = public_frame(safe_public_files(candidate)["parquet"])
             checks.share_hidden(spec, candidate.table, candidate.hidden).require()
-            figures, published = cleaned.figures | candidate.figures(), Published(public, {}, {})
+            warn_of_changes(spec, candidate.table, candidate.primaries, candidate.hidden)
+            figures = cleaned.figures | candidate.figures() | candidate.proof_figures()
+            published = Published(public, {}, {})
         elif spec.outputs.approval == "required":
             candidate.protection().require()
             approved = _approved_draft_of(spec, table, cleaned, location)

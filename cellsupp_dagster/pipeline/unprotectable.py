@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import pandas as pd
 
 from cellsupp_dagster.attacker import cell_namer
+from cellsupp_dagster.audit.naming import LISTED, listing
 from cellsupp_dagster.errors import ProtectionError
-from cellsupp_dagster.outputs.checks import LISTED, listing
 from cellsupp_dagster.problem import Unprotectable
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec

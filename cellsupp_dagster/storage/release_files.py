@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 EXTRAS = ("csv", "xlsx")  # the public files that may stand beside the Parquet file
 PUBLISHED, CELLS, RECORD = "published.parquet", "cells.parquet", "run.json"  # what is kept of every release
+CONTRIBUTIONS = "contributions.parquet"  # and of one whose successor is to judge the changes
 
 
 def public_id(table: bytes) -> str:

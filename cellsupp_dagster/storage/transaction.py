@@ -13,12 +13,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from cellsupp_dagster.storage.folders import Commit, Folder
-from cellsupp_dagster.storage.release_files import CELLS, EXTRAS, PUBLISHED, RECORD, Files, public_id
+from cellsupp_dagster.storage.release_files import CELLS, CONTRIBUTIONS, EXTRAS, PUBLISHED, RECORD, Files, public_id
 from cellsupp_dagster.versions import JOURNAL
 
 log = logging.getLogger(__name__)
 
-_FINDINGS = ("additivity.csv", "blockers.csv", "error.txt")  # those of an earlier run are out of date after a release
+# Not every run writes these, and those of an earlier run are out of date after a release.
+_OCCASIONAL = ("additivity.csv", "blockers.csv", "error.txt", CONTRIBUTIONS)
 _JOURNAL = "journal.json"
 
 
@@ -52,7 +53,7 @@ class Transaction:
                     "Close any program that has that file open: the next run then moves them into place.",
                     *(self._name, self._pending.label(), error.strerror, error.filename2 or error.filename),
                 )
-        for file in (f"{self._name}.{suffix}" for suffix in _FINDINGS if suffix not in files.confidential):
+        for file in (f"{self._name}.{suffix}" for suffix in _OCCASIONAL if suffix not in files.confidential):
             try:
                 self._confidential.remove(file)
             except OSError:
@@ -76,7 +77,7 @@ class Transaction:
             (self._pending / "public").write(f"{self._name}.{suffix}", data)
         for suffix, data in files.confidential.items():
             (self._pending / "confidential").write(f"{self._name}.{suffix}", data)
-        for file in (CELLS, RECORD):
+        for file in {CELLS, RECORD, CONTRIBUTIONS} & set(files.confidential):
             (self._pending / "archive").write(file, files.confidential[file])
         (self._pending / "archive").write(PUBLISHED, files.public["parquet"])
         for extra in self._extras():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 
-from cellsupp_dagster.cli import audit
+from cellsupp_dagster.pipeline import review
 from tests.support.releases import CELLS, OBJECTIVE, PATTERN, PLANTED, TRACES, firms, write_spec
 
 INTERVALS = Path("confidential/sales.intervals.csv")
@@ -88,7 +88,7 @@ def test_the_audit_attacks_as_the_specs_insiders(cellsupp, tmp_path):
 
 
 def test_the_verdict_does_not_depend_on_the_hints(cellsupp, tmp_path, monkeypatch):
-    monkeypatch.setattr(audit, "find_witnesses", lambda problem, hidden: sp.identity(problem.size, format="csr"))
+    monkeypatch.setattr(review, "find_witnesses", lambda problem, hidden: sp.identity(problem.size, format="csr"))
     assert cellsupp("audit", write_spec(tmp_path), other_tool(PATTERN)).status == 0
     assert cellsupp("audit", "sales.yaml", other_tool({PRIMARY})).status == 1
 
@@ -198,3 +198,82 @@ def test_compare_reports_methods_that_fail(cellsupp, tmp_path):
     assert status == 2
     assert "h2 gave no pattern" in out
     assert "h9 is none of" in cellsupp("compare", spec, "--methods", "h9").err
+
+
+COUNTS = {"input": {"path": "firms.csv", "kind": "cells"}, "rules": [{"rule": "small_count", "n": 5}]}
+
+
+def counts(*values):
+    cells = [(activity, size) for activity in "ABC" for size in ("large", "medium", "small")]
+    return pd.DataFrame([(*cell, value) for cell, value in zip(cells, values, strict=True)], columns=firms().columns)
+
+
+def test_hidden_counts_that_are_all_on_their_floor_are_unsafe(cellsupp, tmp_path):
+    data = counts(1, 1, 20, 9, 8, 30, 12, 15, 25)
+    spec = write_spec(tmp_path, data, **COUNTS | {"rules": [{"rule": "small_count", "n": 2}]})
+    status, out, _ = cellsupp("audit", spec, other_tool(PATTERN, data), "--set", "suppression.insiders=none")
+    assert status == 1
+    assert "2 of 2 primaries fail" in out
+    assert set(pd.read_csv(INTERVALS)["attacker_min"]) == {1}
+
+
+def test_a_mark_that_states_a_range_is_read_as_one(cellsupp, tmp_path):
+    data = counts(4, 5, 20, 5, 8, 30, 12, 15, 25)
+    rules = [{"rule": "small_count", "n": 5, "protection": "exact"}]
+    spec = write_spec(tmp_path, data, **COUNTS | {"rules": rules})
+    assert cellsupp("audit", spec, other_tool(PATTERN, data)).status == 0
+    assert cellsupp("audit", spec, other_tool(PATTERN, data, A_large="<5")).status == 0
+    data = counts(4, 5, 20, 5, 5, 30, 12, 15, 25)  # the 4 cannot rise, and if it fell, so would (B, medium)
+    spec = write_spec(tmp_path, data, **COUNTS | {"rules": rules})
+    assert cellsupp("audit", spec, other_tool(PATTERN, data)).status == 0
+    assert "computed exactly" in cellsupp("audit", spec, other_tool(PATTERN, data, A_large="<5")).out
+
+
+def with_column(tmp_path, name, make, hidden=PATTERN):
+    """A safe table of counts, and a column that `make` derives from its true values and their totals along size."""
+    data = counts(3, 9, 20, 9, 8, 30, 12, 15, 25)
+    true = pd.read_csv(other_tool([], data))
+    total = true.groupby("activity")["sales"].transform("max")
+    rows = pd.read_csv(other_tool(hidden, data))
+    rows.assign(**{name: make(true["sales"], total, rows["sales"] == "x")}).to_csv("theirs.csv", index=False)
+    return "audit", write_spec(tmp_path, data, **COUNTS), "theirs.csv"
+
+
+MARGINS = {PRIMARY, ("A", "Total"), ("B", "large"), ("B", "Total")}
+
+
+@pytest.mark.parametrize(
+    ("make", "hidden", "status", "words"),
+    [
+        (lambda x, total, hid: (100 * x / total).round(1), PATTERN, 1, "sales / its total along size"),
+        (lambda x, total, hid: (x / total).map("{:.0%}".format), PATTERN, 1, "Unsafe: 1 of 1"),
+        (lambda x, total, hid: (100 * x / total).round(1).mask(hid), PATTERN, 0, "Safe: "),
+        (lambda x, total, hid: (100 * x / total).round(1).mask(hid), MARGINS, 1, "Unsafe: 1 of 1"),
+        (lambda x, total, hid: (100 * x / total).round(1).where(hid), MARGINS, 1, "No verdict: added"),
+        (lambda x, total, hid: total, MARGINS, 1, "Unsafe: 1 of 1"),
+        (lambda x, total, hid: (x / 7.7).round(2), PATTERN, 1, "No verdict: added"),
+        (lambda x, total, hid: 1 + 10 * hid, PATTERN, 0, "cannot vouch for what these columns tell: added"),
+        (lambda x, total, hid: 2024, PATTERN, 0, "Safe: "),
+    ],
+    ids=["percent", "signs", "blanked", "of hidden total", "both hidden", "total", "unknown", "status", "constant"],
+)
+def test_a_column_that_someone_added_is_read_or_not_vouched_for(cellsupp, tmp_path, make, hidden, status, words):
+    result = cellsupp(*with_column(tmp_path, "added", make, hidden))
+    assert result.status == status
+    assert words in result.out
+
+
+def test_audit_and_explain_cover_each_figure(cellsupp, tmp_path):
+    data = firms().assign(staff=lambda rows: [50, *[100] * (len(rows) - 4), 1, 1, 900])
+    spec = write_spec(tmp_path, data, value=None, values={"sales": {}, "staff": {}})
+    assert cellsupp("run", spec, "--out", "out").status == 0
+    assert "p_percent (p: 10), on staff" in cellsupp("explain", spec, "out", "activity=C", "size=small").out
+    public = pd.read_parquet("out/public/sales.parquet")
+    secondary = public[public["suppressed"] & (public["activity"] == "C") & (public["size"] != "small")].iloc[0]
+    assert "staff in (activity=C" in cellsupp("explain", spec, "out", "activity=C", f"size={secondary['size']}").out
+
+    cells = pd.read_parquet("out/confidential/sales.cells.parquet")
+    assert cells["staff.lower"].max() > 0 == cells["sales.lower"][cells["staff.lower"].argmax()]
+    public.assign(staff=cells["staff"]).to_csv("theirs.csv", index=False)
+    assert cellsupp("audit", spec, "theirs.csv").status == 1
+    assert set(pd.read_csv(INTERVALS)["figure"]) == {"staff"}

@@ -36,11 +36,6 @@ SPEC = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _every_key(monkeypatch):
-    monkeypatch.setenv("CELLSUPP_UNFINISHED", "1")
-
-
 def published(*suppressed, **changes):
     """With a pattern that is given, and need not be safe."""
     spec = load_spec(SPEC | changes)

@@ -12,6 +12,7 @@ from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.audit import verify
 from cellsupp_dagster.cli import main
 from cellsupp_dagster.pipeline import steps, store
+from cellsupp_dagster.pipeline.outdated import renewed_table
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.storage.location import Location
 from tests.support.releases import OBJECTIVE, PATTERN, PLANTED, hidden_cells
@@ -27,8 +28,10 @@ def sample(tmp_path):
 def test_stored_steps_still_open_and_prove_their_pattern(sample):
     stored = {folder.name: store.load(folder) for folder in (sample / "steps").iterdir()}
     assert stored["raw"].data["sales"].iloc[0] == PLANTED
-    table, pattern = stored["table"].data, stored["pattern"].data.pattern
-    problem = build_problem(table, stored["primaries"].data, load_spec(sample / "sales.yaml"))
+    spec, pattern = load_spec(sample / "sales.yaml"), stored["pattern"].data.pattern
+    table = renewed_table(spec, stored["table"]).data
+    assert table.value.tolist() == stored["table"].data.value.tolist()
+    problem = build_problem(table, stored["primaries"].data, spec)
     assert verify(problem, pattern.hidden, pattern.witnesses).safe
     assert problem.objective(pattern.hidden) == OBJECTIVE
     assert hidden_cells(stored["release"].data.public) == PATTERN
@@ -100,4 +103,5 @@ def test_a_table_of_counts_that_gave_cells_away_can_be_republished(tmp_path):
     spec = load_spec(folder / "spec.yaml", ["outputs.republish=protect"])
     record = steps.run(spec, Location.of(folder / "out")).data.record
     assert len(record["earlier_releases"]) == 1
-    assert record["warnings"]
+    assert record["given_away_earlier"]
+    assert "An earlier release gave away" in "".join(record["warnings"])
