@@ -199,7 +199,7 @@ def test_unprinted_cells_labels_and_whole_numbers(show):
     assert "Northfield" in [row[0] for row in rows(page, "grid")]
     page.locator("#grid .unprinted").first.click()
     assert "It has no row in the public table" in text(page, "detail")
-    assert page.locator("#detail button:not(.link)").count() == 0
+    assert page.locator("#detail button").count() == 0
     assert re.search(r"whole numbers: proven for (\d+) of the \1 sensitive", text(page, "safety"))
 
 

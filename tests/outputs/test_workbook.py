@@ -19,9 +19,7 @@ LINKED["tables"] = [["activity", "size"], ["activity", "age"]]
 
 
 @pytest.fixture
-def publish(tmp_path, monkeypatch):
-    monkeypatch.setenv("CELLSUPP_UNFINISHED", "1")
-
+def publish(tmp_path):
     def published(data, spec, **outputs):
         public = protect(data, spec | {"outputs": outputs}, out=tmp_path)
         return openpyxl.load_workbook(tmp_path / "public" / f"{spec['name']}.xlsx"), public
@@ -109,7 +107,7 @@ def test_labels_and_breakdowns_are_shown_and_an_implied_rest_is_not(publish):
         ["N", "Northfield", "Income", "Low income"],
     ]
     assert set(found["Group"]) == set(public["group"])
-    assert "overlap" in book["Table 1"]["A2"].value
+    assert "overlap" in book["Table 1"]["A3"].value
 
 
 def test_a_share_is_confidential_where_its_total_is_and_not_applicable_where_that_is_zero(publish):
@@ -165,13 +163,16 @@ def test_text_that_looks_like_a_formula_stays_text_and_names_fit_excel(publish, 
 
 @pytest.mark.parametrize("excel", [True, {}])
 def test_sums_of_weighted_records_have_no_float_noise(publish, tmp_path, excel):
-    data = pd.DataFrame(
-        {"activity": "A", "size": "s", "sales": [22.74, 21.04, 10.4, 43.46], "w": [1.99, 1.2, 1.45, 1.1]}
+    data = businesses().assign(w=lambda rows: 1 + rows["staff"] / 100)
+    spec = SPEC | {"value": "turnover", "weight": "w"}
+    book, public = publish(data, spec, excel=excel, csv=True)
+    written = [value for row in book.worksheets[-1].values for value in row if isinstance(value, int | float)]
+    exact = public["turnover"].dropna().round(4).tolist()  # two decimals times two
+    assert written == exact
+    assert (
+        pd.read_csv(tmp_path / "public" / "sales.csv", float_precision="round_trip")["turnover"].dropna().tolist()
+        == exact
     )
-    book, public = publish(data, SPEC | {"weight": "w"}, excel=excel, csv=True)
-    assert public["sales"][0] != 133.3866
-    assert list(book.worksheets[-1].values)[-1][1] == 133.3866
-    assert "Total,Total,133.3866," in (tmp_path / "public" / "sales.csv").read_text()
 
 
 def test_the_columns_can_be_chosen_or_left_to_the_figures(publish):

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from cellsupp_dagster.outputs.cells import Outcome
 from cellsupp_dagster.outputs.layout import SUPPRESSED
-from cellsupp_dagster.outputs.report.words import counted, listed, percent
+from cellsupp_dagster.outputs.words import counted, listed, percent
 from cellsupp_dagster.spec import Spec
 
 

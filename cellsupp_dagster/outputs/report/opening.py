@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cellsupp_dagster.outputs.cells import Outcome
-from cellsupp_dagster.outputs.report.words import counted, listed, percent
+from cellsupp_dagster.outputs.words import counted, listed, percent
 from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.sensitivity import Reason, rules
 from cellsupp_dagster.sensitivity.groups import apply_group
@@ -139,14 +139,14 @@ def _safety(spec: Spec, record: Record) -> Iterator[str]:
     figures = [spec.for_value(name) for name in spec.protected_values]
     yield (
         "Anyone who reads all the tables of this release together, and works back from the totals: they cannot "
-        "narrow a sensitive cell to within its safety margin."
+        "work out a sensitive cell, or estimate it more closely than the rules allow."
     )
     if spec.outputs.small_mark or any(getattr(rule, "protection", "") == "exact" for rule in spec.all_rules):
         yield "For a small count the promise is less: a reader may learn that it is small, but cannot work it out."
     insiders = record["insiders"] if any(figure.knows_sole_contributors for figure in figures) else "none"
     if insiders != "none":
-        limit = "The same holds for them." if insiders == "full" else "They may come close, but cannot work one out."
-        yield f"A contributor who is alone in a cell, and so knows its figure. {limit}"
+        limit = "nor estimate it too closely" if insiders == "full" else "though they may come close"
+        yield f"A contributor who is alone in a cell, and so knows its figure: they cannot work out another's, {limit}."
     if earlier := len(record["earlier_releases"]) + len(spec.previous):
         yield f"Someone who also has the {counted(earlier, 'earlier release')} that this one takes into account."
     if (whole := record.get("proven_in_whole_numbers")) is not None and record["primaries"]:
@@ -157,7 +157,7 @@ def _safety(spec: Spec, record: Record) -> Iterator[str]:
         )
     unsafe = ["a contributor who is alone in a cell"] * (insiders == "none")
     unsafe += ["contributors who pool what they know", "other tables from the same data that the spec does not list"]
-    yield f"Not covered: {listed(unsafe)}."
+    yield f"Not covered: {'; '.join(unsafe)}."
 
 
 def _hidden(spec: Spec, outcome: Outcome, record: Record) -> Iterator[str]:

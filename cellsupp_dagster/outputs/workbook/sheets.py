@@ -12,6 +12,7 @@ import numpy as np
 from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.formats.limits import EXCEL_ROWS, MAX_COLUMNS, MAX_SHEET_FIELDS
 from cellsupp_dagster.formats.writers import COVER, SHEET_NAME, require_excel_text
+from cellsupp_dagster.outputs.words import listed
 from cellsupp_dagster.outputs.workbook.publication import Entry, Figure, Publication, sentence_case
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.table.cuts import PrintedTable
@@ -39,6 +40,7 @@ class NumberColumn:
     entries: np.ndarray
     bold: Mask
     decimals: int
+    opens_a_block: bool  # of columns that belong together, as the figures of one code do
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +119,8 @@ def _sheet(publication: Publication, table: PrintedTable, name: str, number: int
     entries = sorted({Entry(entry) for column in numbers for entry in np.unique(column.entries)} - {Entry.NUMBER})
     numbers += _levels(publication, down, stub_codes)
     title = publication.options.titles.get(table.name or "") or sentence_case(
-        f"{_listed(publication.words(figure) for figure in publication.spec.published_values)} "
-        f"by {_listed(map(publication.words, table.dimensions))}"
+        f"{listed(publication.words(figure) for figure in publication.spec.published_values)} "
+        f"by {listed(map(publication.words, table.dimensions))}"
     )
     lines = _lines(publication, axes, across, entries)
     require_excel_text([title, *lines, *(column.heading for column in numbers)], "the name of a figure or a dimension")
@@ -182,24 +184,25 @@ def _levels(publication: Publication, down: Sequence[_Axis], cells: Codes) -> It
         level = axis.level[cells[axis.number]]
         if (axis.is_total & axis.used)[1:].any():
             heading, plain = f"{publication.heading(axis.dimension.name)} level", np.zeros(len(level), bool)
-            yield NumberColumn(heading, level.astype(np.float64), np.full(len(level), Entry.NUMBER), plain, 0)
+            yield NumberColumn(heading, level.astype(np.float64), np.full(len(level), Entry.NUMBER), plain, 0, True)
 
 
 def _numbers(
     publication: Publication, across: _Axis | None, row_at: Ints, stub_codes: Codes, totals: Mask
 ) -> Iterator[NumberColumn]:
     """`row_at` has the public row, or ABSENT, for each code across and each line down."""
-    cells = stub_codes.copy()
+    cells, figures = stub_codes.copy(), publication.figures
     for rank, rows in enumerate(row_at):
         bold, name = totals, None
         if across:
             code = cells[across.number] = across.order[rank]
             bold, name = totals | across.is_total[code], _column_name(across, code)
         without_row = np.where(publication.cannot_exist(cells), Entry.NOT_APPLICABLE, Entry.EMPTY)
-        for figure in publication.figures:
+        for figure in figures:
             entries = np.where(rows == ABSENT, without_row, figure.entries[rows]).astype(np.uint8)
             values = np.where(entries == Entry.NUMBER, figure.values[rows], np.nan)
-            yield NumberColumn(_heading(name, figure, len(publication.figures)), values, entries, bold, figure.decimals)
+            opens = figure is figures[0] and len(figures) > 1
+            yield NumberColumn(_heading(name, figure, len(figures)), values, entries, bold, figure.decimals, opens)
 
 
 def _column_name(across: _Axis, code: int) -> str:
@@ -218,20 +221,17 @@ def _lines(publication: Publication, axes: Sequence[_Axis], across: _Axis | None
     if across:
         about.append(f"The columns are by {publication.words(across.dimension.name)}.")
     about.append("Totals are in bold.")
+    cautions = []
     for axis in axes:
         options, words = publication.spec.dimensions[axis.dimension.name], publication.words(axis.dimension.name)
         if len(options.breakdowns) > 1 or options.subtotals or max(len(options.files), len(options.level_lists)) > 1:
-            about.append(f"Some classes of {words} overlap, so do not add them all up.")
+            cautions.append(f"Some classes of {words} overlap, so do not add them all up.")
         if not all(breakdown.complete for breakdown in options.breakdowns.values()):
-            about.append(f"Some breakdowns of {words} cover only a part of their total.")
+            cautions.append(f"Some breakdowns of {words} cover only a part of their total.")
     shorthand = "; ".join(f"{publication.marks[entry]} = {publication.meanings[entry]}" for entry in entries)
     source = publication.options.source
-    return [" ".join(about), *[f"Shorthand: {shorthand}."] * bool(entries), *[f"Source: {source}"] * bool(source)]
-
-
-def _listed(words: Iterable[str]) -> str:
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last
+    lines = " ".join(about), " ".join(cautions), entries and f"Shorthand: {shorthand}.", source and f"Source: {source}"
+    return [line for line in lines if line]
 
 
 def _sheet_name(name: str) -> str:

@@ -17,6 +17,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Border, Font, NamedStyle, PatternFill, Side
 from openpyxl.utils import get_column_letter, quote_sheetname
 from openpyxl.worksheet.hyperlink import Hyperlink
+from openpyxl.worksheet.page import PageMargins
 from openpyxl.worksheet.properties import PageSetupProperties
 from openpyxl.worksheet.table import Table, TableColumn
 
@@ -27,13 +28,15 @@ from cellsupp_dagster.outputs.workbook.sheets import NumberColumn, Sheet, TextCo
 _FONT, _SIZE, _LINE = "Arial", 12, 16  # the last is the height of a line, in points
 _TITLES = {"Heading 1": (16, 16), "Heading 2": (17, 14)}  # Excel's own number for each style, and our size
 _CHARACTER = 1.3  # the width of a character in our font, in Excel's unit, which is a digit of Calibri 11
+_PADDING = 3  # in that unit
 _INDENT = 1.5  # characters
 _WIDEST_TEXT, _WIDEST_HEADING, _NARROWEST = 45, 16, 7  # characters. Longer text wraps.
 _MOST_FROZEN = 75  # characters of stub columns, which must leave room for numbers on a laptop
 _COVER_WIDTHS = (20, 64)
 _TABLE_NAME = 100  # characters
-_PAGE = {"portrait": 85, "landscape": 190}  # characters that still print legibly across A4
-_GREY_TEXT, _LINK, _HEADER_FILL, _SUPPRESSED_FILL = "595959", "0645AD", "D9E2EC", "E7E7E7"
+_PORTRAIT, _LANDSCAPE = 135, 230  # the widths, in Excel's unit, that still print legibly across A4
+_MARGIN = 0.5  # inches
+_GREY_TEXT, _LINK, _RULE, _HEADER_FILL, _SUPPRESSED_FILL = "595959", "0645AD", "A6A6A6", "D9E2EC", "E7E7E7"
 
 
 class _Style(NamedTuple):
@@ -45,6 +48,7 @@ class _Style(NamedTuple):
     colour: str | None = None
     fill: str | None = None
     named: str | None = None
+    ruled: bool = False  # on the left
 
 
 class _Pen:
@@ -56,13 +60,16 @@ class _Pen:
     def __init__(self, book: Any, name: str, widths: Sequence[float]) -> None:
         self.sheet, self.rows = book.create_sheet(name), 0
         self._cells: dict[tuple[_Style, bool], Any] = {}
+        widths = [round(_CHARACTER * width + _PADDING, 1) for width in widths]
         for number, width in enumerate(widths, 1):
-            self.sheet.column_dimensions[get_column_letter(number)].width = round(_CHARACTER * width + 2, 1)
+            self.sheet.column_dimensions[get_column_letter(number)].width = width
+        self.sheet.sheet_format.defaultRowHeight, self.sheet.sheet_format.customHeight = _LINE + 1, True
+        self.sheet.page_margins = PageMargins(_MARGIN, _MARGIN, _MARGIN, _MARGIN)
         self.sheet.sheet_view.showGridLines = False
         self.sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
         page = self.sheet.page_setup
-        page.paperSize, page.orientation = 9, "portrait" if sum(widths) <= _PAGE["portrait"] else "landscape"  # A4
-        page.fitToWidth, page.fitToHeight = int(np.ceil(sum(widths) / _PAGE["landscape"])), 0
+        page.paperSize, page.orientation = 9, "portrait" if sum(widths) <= _PORTRAIT else "landscape"  # A4
+        page.fitToWidth, page.fitToHeight = int(np.ceil(sum(widths) / _LANDSCAPE)), 0
 
     def cell(self, content: str | float, style: _Style) -> Any:
         key = style, isinstance(content, str) and content[:1] in "=+-@"
@@ -84,8 +91,8 @@ class _Pen:
         cell.number_format = style.number_format
         if style.fill:
             cell.fill = PatternFill("solid", fgColor=style.fill)
-        if style.fill == _HEADER_FILL:
-            cell.border = Border(bottom=Side("thin"))
+        under, left = style.fill == _HEADER_FILL, style.ruled
+        cell.border = Border(bottom=Side("thin" if under else None), left=Side("thin" if left else None, _RULE))
         return cell
 
     def row(self, cells: Iterator[Any], height: float | None = None) -> None:
@@ -100,8 +107,7 @@ class _Pen:
     def header(self, names: Sequence[str], widths: Sequence[float], texts: int) -> None:
         """The first `texts` columns hold text."""
         styles = (_Style(True, at >= texts, True, 0, "@", fill=_HEADER_FILL) for at in itertools.count())
-        lines = max(len(textwrap.wrap(name, int(width))) for name, width in zip(names, widths, strict=True))
-        self.row(map(self.cell, names, styles), lines * _LINE + 4)
+        self.row(map(self.cell, names, styles), max(map(_lines, names, widths)) * _LINE + 4)
 
     def mark_up(self, name: str, names: Sequence[str], top: int) -> None:
         """The rows from `top` on are a table, whose headings a screen reader repeats. It has no filter buttons."""
@@ -130,7 +136,7 @@ def _cover(book: Any, publication: Publication, sheets: Sequence[Sheet]) -> None
         pen.header(names, _COVER_WIDTHS, 2)
         for key, text in rows:
             first = _link(pen, key) if linked else pen.cell(key, _Style(wrap=True, number_format="@"))
-            pen.row(iter([first, pen.cell(text, wrapped)]))
+            pen.row(iter([first, pen.cell(text, wrapped)]), max(map(_lines, (key, text), _COVER_WIDTHS)) * _LINE + 4)
         pen.mark_up(title, names, top)
 
     pen.line(publication.title, "Heading 1", 1.5 * _LINE)
@@ -192,7 +198,11 @@ def _table(book: Any, publication: Publication, sheet: Sheet) -> None:
     pen.header(names, widths, stubs)
     columns = [*map(_texts, sheet.stubs), *(_numbers(publication, column) for column in sheet.numbers)]
     for fields in zip(*columns, strict=True):
-        pen.row(itertools.starmap(pen.cell, fields))
+        lines = max(
+            _lines(str(text), width - _INDENT * it.indent)
+            for (text, it), width in zip(fields, widths[:stubs], strict=False)
+        )
+        pen.row(itertools.starmap(pen.cell, fields), lines * _LINE if lines > 1 else None)
     pen.mark_up("_".join(re.findall("[A-Za-z0-9]+", sheet.title))[:_TABLE_NAME], names, top)
 
 
@@ -203,11 +213,17 @@ def _texts(column: TextColumn) -> Iterator[tuple[str | float, _Style]]:
 
 def _numbers(publication: Publication, column: NumberColumn) -> Iterator[tuple[str | float, _Style]]:
     number_format = "#,##0" + ("." + "0" * column.decimals if column.decimals else "")
-    shown = [_Style(bold, right=True, number_format=number_format) for bold in (False, True)]
-    hidden, missing = _Style(right=True, fill=_SUPPRESSED_FILL), _Style(right=True, colour=_GREY_TEXT)
+    plain = _Style(right=True, ruled=column.opens_a_block)
+    shown = [plain._replace(bold=bold, number_format=number_format) for bold in (False, True)]
+    hidden, missing = plain._replace(fill=_SUPPRESSED_FILL), plain._replace(colour=_GREY_TEXT)
     styles = {Entry.SUPPRESSED: hidden, Entry.SMALL: hidden, Entry.EMPTY: missing, Entry.NOT_APPLICABLE: missing}
     for value, entry, bold in zip(column.values, column.entries, column.bold, strict=True):
         yield (publication.marks[entry], styles[entry]) if entry else (float(value), shown[int(bold)])
+
+
+def _lines(text: str, width: float) -> int:
+    """That a text wraps to. Not every program makes a row as high as its text."""
+    return 1 if len(text) <= width else len(textwrap.wrap(text, max(int(width), 1)))
 
 
 def _text_width(column: TextColumn) -> float:

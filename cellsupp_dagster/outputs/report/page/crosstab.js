@@ -82,11 +82,16 @@ function inSlice() {
   const { codes: own, names, depth } = dimensions[view.down];
   const [others, rowOf, find] = [sliced(), codes[view.down], view.find.toLowerCase()];
   const wanted = own.map((code, at) => depth[at] <= view.depth && `${code}\n${names[at]}`.toLowerCase().includes(find));
+  // While the axes are those of the chosen table, the levels that only other tables print are left out.
+  const table = facts.tables[view.table];
+  const isOwn = [view.down, view.across].every((d) => d === NONE || numbersOf(table).includes(d)) &&
+    others.every((d) => table.shown[d][view.slice[d]] === "1");
+  const ofAnother = (cell) => isOwn && printed[cell] && codes.some((own, d) => table.shown[d][own[cell]] === "0");
   const [cells, rows, columns] = [[], new Set(), new Set()];
   for (let cell = 0; cell < status.length; cell++) {
     let inside = wanted[rowOf[cell]];
     for (let at = 0; inside && at < others.length; at++) inside = codes[others[at]][cell] === view.slice[others[at]];
-    if (!inside) continue;
+    if (!inside || ofAnother(cell)) continue;
     cells.push(cell);
     rows.add(rowOf[cell]);
     columns.add(columnOf(cell));

@@ -14,8 +14,10 @@ const listStart = new Uint32Array(secondaries.length + 1);
 arrays.listedCount.forEach((count, s) => (listStart[s + 1] = listStart[s] + count));
 const listedFor = (s) => [...arrays.listed.subarray(listStart[s], listStart[s + 1])];
 
-const linkTo = (cell) =>
-  cell === EARLIER ? "a cell of an earlier release" : element("button", { className: "link", onclick: () => goTo(cell) }, nameOf(cell));
+function linkTo(cell) {
+  if (cell === EARLIER) return "a cell of an earlier release";
+  return element("a", { className: "link", href: "#crosstab", onclick: (event) => (event.preventDefault(), goTo(cell)) }, nameOf(cell));
+}
 
 // The primaries that rest on a secondary, or the secondaries that list a primary.
 function relatedTo(cell) {
