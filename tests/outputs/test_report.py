@@ -129,9 +129,9 @@ def test_a_draft_that_hides_too_much_says_so_and_has_nothing_to_sign(show):
 
 
 def test_the_changes_since_the_last_release_are_counted(show):
-    show(firms(), suppression=EXACT)
+    show(firms())
     more = pd.DataFrame({"activity": ["A"] * 3 + ["D"] * 4, "size": "large", "sales": 7_000_000})
-    page = show(pd.concat([firms(), more]), rules=[{"rule": "p_percent", "p": 5}], suppression=EXACT)
+    page = show(pd.concat([firms(), more]), rules=[{"rule": "p_percent", "p": 5}])
     assert text(page, "changes").endswith(
         "hid 4 of 16 cells (25.0 %). 4 cells are hidden then and shown now; 3 cells are shown with another figure; "
         "2 cells are new. The input has changed. The spec has changed in rules."

@@ -169,10 +169,8 @@ def test_sums_of_weighted_records_have_no_float_noise(publish, tmp_path, excel):
     written = [value for row in book.worksheets[-1].values for value in row if isinstance(value, int | float)]
     exact = public["turnover"].dropna().round(4).tolist()  # two decimals times two
     assert written == exact
-    assert (
-        pd.read_csv(tmp_path / "public" / "sales.csv", float_precision="round_trip")["turnover"].dropna().tolist()
-        == exact
-    )
+    fields = pd.read_csv(tmp_path / "public" / "sales.csv", dtype=str)["turnover"].dropna()
+    assert list(map(float, fields)) == exact
 
 
 def test_the_columns_can_be_chosen_or_left_to_the_figures(publish):

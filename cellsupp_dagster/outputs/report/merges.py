@@ -87,7 +87,7 @@ class _Merger:
     def _families(self) -> Iterator[list[int]]:
         """The codes that `recode` can merge, by their parents in every hierarchy."""
         dimension, options = self.dimension, self.options
-        named = {code for parts in options.subtotals.values() for code in parts}
+        named = {*options.safe, *(code for parts in options.subtotals.values() for code in parts)}
         named |= {code for combination in self.spec.impossible for code in combination.get(dimension.name, ())}
         free = dimension.leaf & finest_printed(self.table, self.number) & (dimension.parent >= 0)
         if options.level_lists and not options.files:  # a branch that ends early has no code in the finest column
