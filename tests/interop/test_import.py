@@ -6,18 +6,12 @@ from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.formats import read_hierarchy
 from cellsupp_dagster.inputs.overrides import read_overrides
 from cellsupp_dagster.inputs.reading import read_input
-from cellsupp_dagster.interop.argus import import_job
 from cellsupp_dagster.spec import load_spec
-from tests.support.argus import MICRODATA, TABLE, write_job
+from tests.support.argus import MICRODATA, TABLE, imported, write_job
 from tests.support.files import put, rows_of, spec_of
 
 SPECIFY = '<SPECIFYTABLE> "Region""Activity"|"turnover"||'
 RULES = "P(15,100,1)|P(0,0,0)|NK(1,80)|NK(0,0)|"
-
-
-def imported(tmp_path, *changes, files=MICRODATA):
-    result = import_job(write_job(tmp_path, files, *changes))
-    return load_spec(result.spec), "\n".join(result.remarks)
 
 
 def released(tmp_path, files):

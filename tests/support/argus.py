@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from cellsupp_dagster.interop.argus import import_job
+from cellsupp_dagster.spec import load_spec
 from tests.support.files import put
 
 MICRODATA = {
@@ -117,3 +119,9 @@ def write_job(folder: Path, files: dict[str, str], *changes: tuple[str, str]) ->
             text = text.replace(old, new)
         put(folder / name, text.replace("\n", "\r\n"))
     return folder / "Job.arb"
+
+
+def imported(tmp_path, *changes, files=MICRODATA):
+    """The first spec, and the remarks."""
+    result = import_job(write_job(tmp_path, files, *changes))
+    return load_spec(result.spec), "\n".join(result.remarks)

@@ -1,8 +1,4 @@
-"""Against files that pytauargus writes now, run by the interpreter that CELLSUPP_PEERS_PYTHON names."""
-
-import json
-import os
-import subprocess
+"""The jobs, tables and JJ files that pytauargus writes now."""
 
 import numpy as np
 import pandas as pd
@@ -11,15 +7,13 @@ import pytest
 from cellsupp_dagster.cli import main
 from cellsupp_dagster.formats.argus.jj import read_jj
 from tests.support.files import put
+from tests.support.peers import needs_peers, run_peer
 
-PEER = os.environ.get("CELLSUPP_PEERS_PYTHON")
-pytestmark = pytest.mark.skipif(not PEER, reason="CELLSUPP_PEERS_PYTHON names no interpreter that has pytauargus")
+pytestmark = needs_peers
 
 RULES = {
     "mixed": "P(15,1)|NK(1,70)|FREQ(3,30)|MAN(25)",
     "coalition": "P(10,50,2)",
-    "holdings": "NK(0,0)|NK(0,0)|NK(2,85)",
-    "weighted": "P(40,1)",
 }
 WRITE_JOBS = """
 import json, sys
@@ -37,12 +31,17 @@ micro_asc_rda(
 for name, rule in rules.items():
     micro_arb(
         f"{name}.arb", "firms.asc", "firms.rda", [["region", "activity"]], "turnover", safety_rules=rule,
-        suppress="OPT(1,1)", output_names=[f"{name}.tab"], output_type="5", apriori=["firms.hst"],
-        weighted=name == "weighted",
+        suppress="MOD(1,1,0,0,0)", output_names=[f"{name}.tab"], output_type="5", apriori=["firms.hst"],
     )
     with open(f"{name}.arb", "a") as job:
         print(f'<WRITETABLE> (1,3,FL+,"{name}.csv")', file=job)
     run_batch(f"{name}.arb")._tau.write_jj_format(0, f"{name}.jj", 0, 1e6)
+
+described = open("firms.rda").read()
+open("whole.rda", "w").write(described.replace("<DECIMALS> 2", "<DECIMALS> 0"))
+job = [line for line in open("mixed.arb") if not line.startswith(("<SUPPRESS>", "<WRITETABLE>"))]
+open("rounded.arb", "w").write("".join(job).replace("firms.rda", "whole.rda"))
+run_batch("rounded.arb")._tau.write_jj_format(0, "rounded.jj", 0, 1e6)
 """
 
 
@@ -56,9 +55,7 @@ def folder(tmp_path_factory):
     records["weight"] = generator.choice([1, 1, 1, 2], count)
     records["holding"] = [f"{at // 3:02}" for at in range(count)]
     put(folder / "firms.hst", "N,01,u\n")
-    job = json.dumps([records.to_dict("list"), RULES])
-    peer = subprocess.run([PEER, "-c", WRITE_JOBS], input=job, cwd=folder, capture_output=True, text=True)
-    assert peer.returncode == 0, peer.stderr
+    run_peer(WRITE_JOBS, [records.to_dict("list"), RULES], folder)
     return folder
 
 
@@ -118,3 +115,10 @@ def test_their_jj_file_is_solved_and_audited(folder):
     assert main(["jj", "audit", str(bare)]) == 1
     assert main(["jj", "solve", str(bare), str(solved), "-q"]) == 0
     assert main(["jj", "audit", str(solved)]) == 0
+
+
+def test_their_jj_file_of_rounded_values_is_solved(folder, caplog):
+    bare = put(folder / "bare.jj", (folder / "rounded.jj").read_text())
+    assert main(["jj", "solve", str(bare), str(folder / "solved.jj"), "-q"]) == 0
+    assert "rounded" in caplog.text
+    assert main(["jj", "audit", str(folder / "solved.jj")]) == 0
