@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cellsupp_dagster.drafting.columns import read_columns
-from cellsupp_dagster.drafting.guessing import guess_layout
+from cellsupp_dagster.drafting.guessing import guess_roles
 from cellsupp_dagster.drafting.text import spec_lines
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.files import sealed
@@ -25,8 +25,8 @@ def draft_spec(data: Path, folder: Path, *, sheet: str | None = None, encoding: 
     content = read_sheet(data, Request(others=True, **settings))
     if not len(content.rows):
         raise InputError(f"{data.name} has no rows of data.")
-    layout = guess_layout(read_columns(content), data)
-    return "\n".join(spec_lines(layout, data, folder, settings)) + "\n"
+    roles = guess_roles(read_columns(content), data)
+    return "\n".join(spec_lines(roles, data, folder, settings)) + "\n"
 
 
 def _catalog_beside(data: Path) -> Path | None:

@@ -33,7 +33,7 @@ _ROLES = {
     "name": r"(.* )?(name|label|title|description)|name .*",
     "class": rf"(.* )?(code|({_CLASSES})( ?(id|key|nr|no|number|name))?)",
     "holding": r"(holding|enterprise group)( id)?",
-    "weight": r"(.* )?(weight|wgt|wt|poids|gewicht)|(p|samp|final)(weight|wgt|wt)",
+    "weight": r"(.* )?(weight|wgt|wt|poids|gewicht)|(p|samp|final)(weight|wgt|wt)|w",
     "probability": r"(.* )?(prob|probability)( .*)?|incl(usion)?( ?p(rob)?)?|pi|pik|sampling (fraction|rate)",
     "design": r"(.* )?(stratum|strata|psu|fpc)( .*)?",
     "population": r"(.* )?(population|pop|inhabitants)( .*)?",

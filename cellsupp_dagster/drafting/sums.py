@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cellsupp_dagster.drafting.columns import Column, total_among
-from cellsupp_dagster.inputs.ratios import Ratio, find_ratio
+from cellsupp_dagster.inputs.ratios import Quotient, find_ratio
 from cellsupp_dagster.problem import Floats, Ints
 from cellsupp_dagster.table.stacked import Stacked, find_stacked
 
@@ -23,7 +23,7 @@ def sums_down(leaf: Column, line: Ints, values: Floats) -> Stacked | None:
     return _sums(names, leaf.codes.codes[rows].astype(np.int64), line[rows], values[rows], leaf.total)
 
 
-def sums_across(columns: Sequence[Column], ratios: Sequence[Ratio]) -> Stacked | None:
+def sums_across(columns: Sequence[Column], ratios: Sequence[Quotient]) -> Stacked | None:
     """Among the columns of a wide sheet. A percentage of one count in another shows a total too."""
     names, values = [column.name for column in columns], np.nan_to_num([column.values for column in columns])
     counts = {column.name for column in columns if column.whole and not column.named_like("population")}
@@ -35,7 +35,7 @@ def sums_across(columns: Sequence[Column], ratios: Sequence[Ratio]) -> Stacked |
     return _sums(names, code, line, values.ravel(), next(iter(bases), total_among(names)))
 
 
-def share_along(percent: Column, leaf: Column, total: str | None, line: Ints, values: Floats) -> Ratio | None:
+def share_along(percent: Column, leaf: Column, total: str | None, line: Ints, values: Floats) -> Quotient | None:
     """Whether `percent` is each row's share of its total along `leaf`, be that a row or the sum of the rows."""
     whole = np.bincount(line, np.nan_to_num(values) * (np.asarray(leaf.codes == total) if total else 1))[line]
     ratio = find_ratio(percent.values, {"part": values, "whole": whole.astype(np.float64)})

@@ -20,7 +20,7 @@ _SAMPLE = 200  # rows, which is proof enough
 _MOST_COLUMNS = 40  # the search is over their pairs
 
 
-class Ratio(NamedTuple):
+class Quotient(NamedTuple):
     numerator: str
     denominator: str
     per: int
@@ -32,7 +32,7 @@ def named_like_a_ratio(name: str) -> bool:
     return _NAMES.search(name.lower()) is not None
 
 
-def find_ratio(values: Floats, columns: Mapping[str, Floats]) -> Ratio | None:
+def find_ratio(values: Floats, columns: Mapping[str, Floats]) -> Quotient | None:
     """The two `columns` whose quotient is `values` in every row, to the decimals that it is printed with."""
     rows = np.flatnonzero(np.isfinite(values) & (values != 0))[:_SAMPLE]
     if len(np.unique(values[rows])) < 2:
@@ -44,5 +44,5 @@ def find_ratio(values: Floats, columns: Mapping[str, Floats]) -> Ratio | None:
             quotient = top[rows] / bottom[rows]
         for per in _SCALES:
             if (np.abs(per * quotient - printed) <= 0.5001 * 10.0**-decimals).all():
-                return Ratio(numerator, denominator, per, decimals)
+                return Quotient(numerator, denominator, per, decimals)
     return None

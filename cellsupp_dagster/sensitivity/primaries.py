@@ -65,7 +65,7 @@ class Primaries:
 
     def why(self, cell: int, spec: Spec) -> str:
         """The words that follow "is primary, by". They quote the spec, and no value."""
-        reason = Reason(self.reason[cell])
+        reason = list(Reason)[self.reason[cell]]
         name = next(name for name in spec.protected_values if self.of(name).reason[cell] == reason)
         settings = " or ".join(_settings(rule) for rule in spec.for_value(name).rules if _reason(rule) == reason)
         judged = spec.figures[name].shadow or name

@@ -22,7 +22,7 @@ from cellsupp_dagster.table.equations import Axis, connected, linked_along
 from cellsupp_dagster.table.grid import Grid
 from cellsupp_dagster.table.hierarchy import describe
 from cellsupp_dagster.table.keys import Codes, find, keys
-from cellsupp_dagster.table.layout import Layout
+from cellsupp_dagster.table.plan import Plan
 from cellsupp_dagster.table.rollup import Rollup
 from cellsupp_dagster.table.stacked import check_stacked
 from cellsupp_dagster.table.stated_totals import check_margins, check_totals
@@ -32,19 +32,19 @@ from cellsupp_dagster.table.variable import Variable
 _PRESUMED_RECORDS = 3.0  # of a cell whose row does not say: few, so that chance is not soon ruled out
 
 
-def complete(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -> Table:
+def complete(rows: pd.DataFrame, plan: Plan, codes: Codes, spec: Spec) -> Table:
     """The table of the rows, with the totals that they lack. The rows have a column for each figure."""
-    dimensions = layout.dimensions
+    dimensions = plan.dimensions
     schemas.check_unique(rows.index, dimensions, codes, spec)
     rows, codes = _not_empty(rows[list(dict.fromkeys([*spec.figures, *spec.number_columns]))], codes, spec)
-    finest, _ = _finest_rows(rows, layout, codes, spec)
+    finest, _ = _finest_rows(rows, plan, codes, spec)
     check_stacked(dimensions, codes, rows[spec.value_name].to_numpy(np.float64), finest, spec)
-    rows, codes = _with_finest_rests(rows, layout, codes, spec)
+    rows, codes = _with_finest_rests(rows, plan, codes, spec)
     order = np.argsort(keys(codes))
     rows, codes = rows.iloc[order], codes.take(order, axis=1)
-    finest, tabled = _finest_rows(rows, layout, codes, spec)
+    finest, tabled = _finest_rows(rows, plan, codes, spec)
 
-    cells = Cells.of(layout, codes[:, finest], _records(rows, spec)[finest], spec)
+    cells = Cells.of(plan, codes[:, finest], _records(rows, spec)[finest], spec)
     values, listings = {}, {}
     for name in spec.value_columns:
         stated = rows[name].to_numpy(np.float64)
@@ -54,7 +54,7 @@ def complete(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -> Ta
             dimensions, given, cells.rollup, values[name], spec.for_value(name), bool(spec.values)
         )
     grid = cells.grid(list(values.values()))
-    for name, value in values.items() if len(layout.cuts) > 1 else ():
+    for name, value in values.items() if len(plan.cuts) > 1 else ():
         check_margins(dimensions, grid.codes, grid.axes, value, spec.for_value(name))
 
     found = _Given(rows, codes, finest, find(grid.codes, codes), grid, cells.rollup)
@@ -74,29 +74,29 @@ def _not_empty(rows: pd.DataFrame, codes: Codes, spec: Spec) -> tuple[pd.DataFra
     return rows[kept], codes[:, kept]
 
 
-def _with_finest_rests(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -> tuple[pd.DataFrame, Codes]:
+def _with_finest_rests(rows: pd.DataFrame, plan: Plan, codes: Codes, spec: Spec) -> tuple[pd.DataFrame, Codes]:
     """The totals of a rest are sums like any other, and a rest of nothing is an empty cell."""
     stated = len(rows)
-    rows, codes = with_rests(rows, layout.dimensions, codes, spec)
+    rows, codes = with_rests(rows, plan.dimensions, codes, spec)
     if len(rows) == stated:
         return rows, codes
     something = (rows[[*spec.figures, *filter(None, [spec.contributor_count])]] != 0).any(axis=1).to_numpy()
-    kept = (np.arange(len(rows)) < stated) | (_finest(layout, codes) & something)
-    check_rests(rows[kept], layout.dimensions, codes[:, kept], spec)
+    kept = (np.arange(len(rows)) < stated) | (_finest(plan, codes) & something)
+    check_rests(rows[kept], plan.dimensions, codes[:, kept], spec)
     return rows[kept], codes[:, kept]
 
 
-def _finest(layout: Layout, codes: Codes) -> Mask:
+def _finest(plan: Plan, codes: Codes) -> Mask:
     """The rows that cross the leaves of every dimension, if the tables do not, and else each table's own finest."""
-    leaves = among((dimension.leaf for dimension in layout.dimensions), codes)
-    own = np.logical_or.reduce([cut.at(codes) for cut in layout.cuts])
+    leaves = among((dimension.leaf for dimension in plan.dimensions), codes)
+    own = np.logical_or.reduce([cut.at(codes) for cut in plan.cuts])
     return leaves if (leaves & ~own).any() else own
 
 
-def _finest_rows(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -> tuple[Mask, Mask]:
+def _finest_rows(rows: pd.DataFrame, plan: Plan, codes: Codes, spec: Spec) -> tuple[Mask, Mask]:
     """The rows that the totals are built from, and the rows that are cells of some table."""
-    dimensions, finest = layout.dimensions, _finest(layout, codes)
-    tabled = np.logical_or.reduce([among(cut.within(dimensions), codes) for cut in layout.cuts])
+    dimensions, finest = plan.dimensions, _finest(plan, codes)
+    tabled = np.logical_or.reduce([among(cut.within(dimensions), codes) for cut in plan.cuts])
     if (finest & ~tabled).any():
         stray = ~tabled & (rows[spec.level_columns] > 0).any(axis=1).to_numpy()
         fault = "has a protection level, but is in none of the tables."
@@ -109,7 +109,7 @@ def _finest_rows(rows: pd.DataFrame, layout: Layout, codes: Codes, spec: Spec) -
     if stray.any():
         at = stray.argmax()
         raise InputError(f"{spec.input.name}, row {rows.index[at]}: {describe(dimensions, codes[:, at])} {fault}")
-    for cut in layout.cuts:
+    for cut in plan.cuts:
         if not cut.members(dimensions, codes[:, finest]).any() and not any(
             own.breakdowns for own in spec.dimensions.values()
         ):

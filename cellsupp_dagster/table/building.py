@@ -13,7 +13,7 @@ from cellsupp_dagster.table.empty_cells import empty_cells
 from cellsupp_dagster.table.grid import Grid
 from cellsupp_dagster.table.implied import implied_equations
 from cellsupp_dagster.table.keys import Codes
-from cellsupp_dagster.table.layout import Layout
+from cellsupp_dagster.table.plan import Plan
 from cellsupp_dagster.table.rollup import Rollup
 
 
@@ -21,32 +21,32 @@ from cellsupp_dagster.table.rollup import Rollup
 class Cells:
     """Every cell of the tables, as a sum of the input's finest ones."""
 
-    layout: Layout
+    plan: Plan
     finest: Codes
     records: Floats  # per finest cell: how many independent records it has, as far as the input says
     rollup: Rollup
     filled: bool  # some empty cells are among them
-    lists_zeros: bool  # all are
+    hides_zeros: bool  # all are
 
     @classmethod
-    def of(cls, layout: Layout, finest: Codes, records: Floats, spec: Spec) -> Cells:
-        layout = layout.with_interlocking(finest, np.maximum(records, 1))
-        empty = empty_cells(layout.dimensions, layout.cuts, finest, records, spec)
+    def of(cls, plan: Plan, finest: Codes, records: Floats, spec: Spec) -> Cells:
+        plan = plan.with_interlocking(finest, np.maximum(records, 1))
+        empty = empty_cells(plan.dimensions, plan.cuts, finest, records, spec)
         return cls(
-            layout,
+            plan,
             finest,
             records,
-            Rollup.of(layout.dimensions, layout.cuts, finest, empty),
+            Rollup.of(plan.dimensions, plan.cuts, finest, empty),
             empty is not None,
             spec.hides_zeros,
         )
 
     def grid(self, values: Sequence[Floats]) -> Grid:
         """`values` are those of the variables that add up, which every equation must fit."""
-        layout, codes = self.layout, self.rollup.codes
+        plan, codes = self.plan, self.rollup.codes
         records = np.maximum(self.records, 1)
-        implied = implied_equations(layout, codes, self.finest, records, values, rows_tell=not self.lists_zeros)
-        return Grid(layout.dimensions, codes, layout.cuts, layout.tables, layout.judged(codes), implied, self.filled)
+        implied = implied_equations(plan, codes, self.finest, records, values, rows_tell=not self.hides_zeros)
+        return Grid(plan.dimensions, codes, plan.cuts, plan.tables, plan.judged(codes), implied, self.filled)
 
 
 def keeps_contributions(spec: Spec) -> bool:

@@ -79,7 +79,7 @@ def _classify(name: str, rows: pd.DataFrame, spec: Spec) -> tuple[Classification
     hierarchies = {file: recode_links(links, options, file) for file, links in hierarchy_files(options, spec).items()}
     if options.breakdowns:
         hierarchies = breakdown_hierarchies(options)
-    own, levels = text[columns[-1]], []
+    own, levels = text[columns[-1]], list[Levels]()
     # Beside a hierarchy file, a single level only names the column.
     for names in [] if hierarchies and len(columns) == 1 else options.level_lists or [columns]:
         found = _paths(rows, list(zip(*(text[column] for column in names), strict=True)), combination, name, spec)

@@ -66,7 +66,7 @@ class Grid:
         return find(self.codes * others[:, None], self.codes)
 
     def to_frames(self) -> dict[str, pd.DataFrame]:
-        layout = {
+        plan = {
             "cuts": [[finest.tolist() for finest in cut.finest] for cut in self.cuts],
             "tables": [
                 {"name": table.name, "dimensions": table.dimensions, "shown": [codes.tolist() for codes in table.shown]}
@@ -76,7 +76,7 @@ class Grid:
         }
         terms = self.implied.tocoo()
         return {
-            "hierarchies": pd.DataFrame({"json": [hierarchy.to_json(self.dimensions)], "layout": [json.dumps(layout)]}),
+            "hierarchies": pd.DataFrame({"json": [hierarchy.to_json(self.dimensions)], "layout": [json.dumps(plan)]}),
             "codes": codes_to_frame(self.codes),
             "judged": pd.DataFrame({"judged": self.judged}),
             "implied": pd.DataFrame({"equation": terms.row, "cell": terms.col, "sign": terms.data}),
@@ -91,19 +91,19 @@ class Grid:
             shown = [np.ones(len(dimension.codes), bool) for dimension in dimensions]
             whole = PrintedTable(None, [dimension.name for dimension in dimensions], shown)
             return cls(dimensions, codes, (), (whole,), np.ones(size, bool), sp.csr_matrix((0, size)))
-        layout, terms = json.loads(stored["layout"]), frames["implied"]
+        plan, terms = json.loads(stored["layout"]), frames["implied"]
         shape = terms["equation"].nunique(), size
         return cls(
             dimensions,
             codes,
-            cuts=tuple(Cut([np.array(finest, np.int32) for finest in cut]) for cut in layout["cuts"]),
+            cuts=tuple(Cut([np.array(finest, np.int32) for finest in cut]) for cut in plan["cuts"]),
             tables=tuple(
                 PrintedTable(table["name"], table["dimensions"], [np.array(shown) for shown in table["shown"]])
-                for table in layout["tables"]
+                for table in plan["tables"]
             ),
             judged=frames["judged"]["judged"].to_numpy(copy=True),
             implied=sp.csr_matrix((terms["sign"], (terms["equation"], terms["cell"])), shape=shape),
-            filled=layout["filled"],
+            filled=plan["filled"],
         )
 
 

@@ -17,7 +17,7 @@ from cellsupp_dagster.table.cuts import Cut, Pair, among, crossed
 from cellsupp_dagster.table.equal_sums import Slices
 from cellsupp_dagster.table.equations import distinct_rows
 from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find, group, keys
-from cellsupp_dagster.table.layout import Layout
+from cellsupp_dagster.table.plan import Plan
 
 _LISTED = 10  # pairs of dimensions that the warning names
 
@@ -27,16 +27,16 @@ Found = tuple[Sequence[int], sp.csr_matrix]  # the dimensions whose codes coinci
 
 
 def implied_equations(
-    layout: Layout, cells: Codes, finest: Codes, records: Floats, values: Sequence[Floats], *, rows_tell: bool
+    plan: Plan, cells: Codes, finest: Codes, records: Floats, values: Sequence[Floats], *, rows_tell: bool
 ) -> sp.csr_matrix:
     """`records` counts those of each finest cell of the input, and `values` has each variable's in `cells`.
 
     `rows_tell` says that the reader sees from the missing rows which cells are empty.
     """
-    dimensions, by_records = layout.dimensions, crossed(layout.dimensions, finest)
+    dimensions, by_records = plan.dimensions, crossed(plan.dimensions, finest)
     matrices, related = [sp.csr_matrix((0, cells.shape[1]))], {}
-    for cuts in itertools.combinations(layout.cuts, 2):
-        pair = _Linked(dimensions, cuts, cells, layout.cuts if rows_tell else None)
+    for cuts in itertools.combinations(plan.cuts, 2):
+        pair = _Linked(dimensions, cuts, cells, plan.cuts if rows_tell else None)
         if set(pair.own[0]) & set(pair.own[1]):  # two breakdowns of one dimension share nothing but its total
             continue
         for numbers, rows in pair.by_records(finest, records) if by_records else pair.by_value(np.array(values)):

@@ -12,8 +12,8 @@ from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import cautions, schemas
 from cellsupp_dagster.table.aggregated import complete
 from cellsupp_dagster.table.classify import classify
-from cellsupp_dagster.table.layout import Layout
 from cellsupp_dagster.table.microdata import tabulate
+from cellsupp_dagster.table.plan import Plan
 from cellsupp_dagster.table.table import Table
 
 
@@ -25,7 +25,7 @@ def validate_table(raw: pd.DataFrame, spec: Spec) -> Table:
     rows = recode(raw, spec)
     classifications, codes = classify(rows, spec)
     build = tabulate if spec.input.kind == "microdata" else complete
-    table = build(with_figures(rows, spec), Layout.of(classifications, spec), codes, spec)
+    table = build(with_figures(rows, spec), Plan.of(classifications, spec), codes, spec)
     for name in spec.protected_values:
         figure, own = table.of(name), spec.for_value(name)
         schemas.check_cells(table.dimensions, table.codes, figure.value, own)

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Plan:
     """What the spec makes of the dimensions, before any cell is built."""
 
     dimensions: tuple[Dimension, ...]
@@ -32,7 +32,7 @@ class Layout:
     protected: Sequence[Sequence[Mask]]  # sets of cells that the rules judge, each by its codes in every dimension
 
     @classmethod
-    def of(cls, classifications: Sequence[Classification], spec: Spec) -> Layout:
+    def of(cls, classifications: Sequence[Classification], spec: Spec) -> Plan:
         dimensions = tuple(found.dimension for found in classifications)
         cuts: list[Cut] = []
         tables = []
@@ -55,7 +55,7 @@ class Layout:
         """The cells that are printed, or are a difference between printed ones."""
         return np.logical_or.reduce([among(codes, cells) for codes in self.protected])
 
-    def with_interlocking(self, finest: Codes, records: Floats) -> Layout:
+    def with_interlocking(self, finest: Codes, records: Floats) -> Plan:
         """With an unprinted table that crosses two dimensions of different tables, if they are like two bandings.
 
         Ages 0 to 17 in one table, less 0 to 14 in another, are then a cell, which cannot be negative either.

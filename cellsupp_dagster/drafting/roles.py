@@ -14,7 +14,9 @@ ACROSS, SPREAD_VALUE = "column", "value"  # what the draft calls a cross-tab's d
 
 
 @dataclass
-class Classification:
+class Chain:
+    """Columns that nest, and so make one dimension."""
+
     levels: list[Column]  # coarse to fine
     hierarchy: Path | None = None
     sums: Stacked | None = None
@@ -29,7 +31,7 @@ class Classification:
 
 
 @dataclass
-class Layout:
+class Roles:
     columns: list[Column]
     unused: list[Column]
     cells: bool = False
@@ -38,7 +40,7 @@ class Layout:
     weight: Column | None = None
     probability: Column | None = None
     labels: dict[Column, Column] = field(default_factory=dict)  # by the column of codes
-    classifications: list[Classification] = field(default_factory=list)
+    classifications: list[Chain] = field(default_factory=list)
     spread: list[Column] = field(default_factory=list)  # of a cross-tab
     spread_sums: Stacked | None = None
     values: list[Column] = field(default_factory=list)
@@ -66,9 +68,9 @@ class Layout:
         return bool(combinations(columns, self.rows).max() + 1 == self.rows)
 
 
-def printed_labels(layout: Layout, classification: Classification) -> list[Column]:
+def printed_labels(roles: Roles, classification: Chain) -> list[Column]:
     """The spec takes labels for every level, or for the finest."""
-    labels = [layout.labels[level] for level in classification.levels if level in layout.labels]
+    labels = [roles.labels[level] for level in classification.levels if level in roles.labels]
     if len(labels) == len(classification.levels):
         return labels
-    return labels[-1:] if classification.leaf in layout.labels else []
+    return labels[-1:] if classification.leaf in roles.labels else []
