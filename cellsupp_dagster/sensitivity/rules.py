@@ -15,7 +15,7 @@ from cellsupp_dagster.spec.rules import (
     Group,
     MinContributors,
     PPercent,
-    Requested,
+    Request,
     Rule,
     SmallCount,
     Zero,
@@ -45,7 +45,7 @@ def apply(rule: Rule, cells: Summary, extras: Mapping[str, Floats]) -> Levels:
             return small_count(rule, cells)
         case Zero():
             return zero(cells)
-        case Requested():
+        case Request():
             return request(rule, cells, extras[rule.key])
         case Group():
             raise TypeError("rule: group judges the parts of a total together: see groups.py")
@@ -87,7 +87,7 @@ def zero(cells: Summary) -> Levels:
     return Levels((cells.magnitude == 0) & has_contributors & someone_objects(cells), none, none)
 
 
-def request(rule: Requested, cells: Summary, requester: Floats) -> Levels:
+def request(rule: Request, cells: Summary, requester: Floats) -> Levels:
     """`requester` is the size of the largest one, or -1."""
     assert cells.contributors is not None
     fires = (requester >= 0) & (cells.contributors < (rule.n or 0) * (1 - _ON_THRESHOLD))
