@@ -1,4 +1,4 @@
-"""The examples' Dagster definitions. `make demo` runs the first release, and `make ui` shows them all."""
+"""The examples' Dagster definitions. `tasks.py demo` runs the first release, and `tasks.py ui` shows them all."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""What `make ui` starts, used in a browser. Set CELLSUPP_SCREENSHOTS to a folder to keep the pictures."""
+"""What `tasks.py ui` starts, used in a browser. Set CELLSUPP_SCREENSHOTS to a folder to keep the pictures."""
 
 import json
 import os
