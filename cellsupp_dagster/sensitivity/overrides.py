@@ -40,8 +40,8 @@ def gather(table: Table, spec: Spec) -> Decisions:
     """A cell may have several overrides. Statuses add up unless they conflict, and a later number wins."""
     status = {name: np.zeros(table.size, bool) for name in ("publish", "hide", "safe", "unsafe")}
     numbers = {name: np.full(table.size, np.nan) for name in _NUMBERS}
-    for source, rows in _sources(spec):
-        cell = _locate(rows, table, source)
+    for source, codes, rows in _sources(spec):
+        cell = _locate(codes, rows, table, source)
         for name, marked in status.items():
             marked[cell[(rows["status"] == name).to_numpy() & (cell >= 0)]] = True
         for name, column in numbers.items():
@@ -65,26 +65,29 @@ def _in_safe_codes(table: Table, spec: Spec) -> Mask:
     return np.logical_or.reduce([np.isin(dim.codes, spec.dimensions[dim.name].safe)[at] for dim, at in pairs])
 
 
-def _sources(spec: Spec) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Frames of overrides, each with the words that go before its row numbers."""
+def _sources(spec: Spec) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
+    """The words that go before some overrides' row numbers, their codes, and their settings.
+
+    Codes and settings are kept apart, since a dimension may be called `status`.
+    """
     totals = {name: dimension.total for name, dimension in spec.dimensions.items()}
-    for inline, run in itertools.groupby(enumerate(spec.override_entries, 1), lambda e: isinstance(e[1], Override)):
+    for _, run in itertools.groupby(enumerate(spec.override_entries, 1), lambda e: isinstance(e[1], Override)):
         entries = dict(run)
-        if inline:
-            rows = [
-                totals | e.cell | e.model_dump(exclude={"cell"}) for e in entries.values() if isinstance(e, Override)
-            ]
-            yield "overrides, entry", pd.DataFrame(rows, index=list(entries))
+        if inline := [entry for entry in entries.values() if isinstance(entry, Override)]:
+            codes = pd.DataFrame([totals | entry.cell for entry in inline], index=list(entries))
+            settings = pd.DataFrame([entry.model_dump(exclude={"cell"}) for entry in inline], index=list(entries))
+            yield "overrides, entry", codes, settings
         for path in entries.values():
             if isinstance(path, Path):
-                yield f"{path.name}, row", read_overrides(path, spec)
+                rows = read_overrides(path, spec)
+                yield f"{path.name}, row", rows, rows
 
 
-def _locate(rows: pd.DataFrame, table: Table, source: str) -> Ints:
-    codes = positions(table.dimensions, rows)
+def _locate(named: pd.DataFrame, rows: pd.DataFrame, table: Table, source: str) -> Ints:
+    codes = positions(table.dimensions, named)
     if (unknown := np.argwhere(codes.T < 0)).size:
         at, name = unknown[0, 0], table.dimensions[unknown[0, 1]].name
-        raise InputError(f"{source} {rows.index[at]}: {rows[name].iloc[at]} is no code of {name}.")
+        raise InputError(f"{source} {rows.index[at]}: {named[name].iloc[at]} is no code of {name}.")
     cell = find(codes, table.codes)
     levels = rows[["lower", "upper"]].astype(np.float64)
     suppresses = (rows["status"].isin(["hide", "unsafe"]) | (levels > 0).any(axis=1)).to_numpy()

@@ -63,3 +63,10 @@ def test_files_and_inline_overrides_are_merged_and_a_later_number_wins(tmp_path)
 def test_an_override_that_cannot_be_honoured_is_refused(overrides, words):
     with pytest.raises(InputError, match=words):
         _ = overridden(*overrides).primaries
+
+
+@pytest.mark.parametrize("name", ["status", "lower"])
+def test_a_dimension_may_have_the_name_of_an_override_s_key(name):
+    data = frame(f"{name} x", *[("1", 5), ("2", 5)] * 4)
+    built = build(data, dimensions={name: {}}, overrides=[{"cell": {name: "2"}, "status": "unsafe"}])
+    assert built.levels == {"2": (2, 2)}
