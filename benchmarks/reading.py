@@ -1,23 +1,28 @@
 """Show that reading and tabulating grow linearly: ten times the records and cells, in each format.
 
-    python benchmarks/reading.py [--records 200000] [--repeats 3]
+    python benchmarks/reading.py [--records 200000] [--repeats 3] [--workbook]
 
 Prints processor seconds at both sizes, the best of several runs, and their ratio. Linear growth is a ratio of 10.
+With --workbook, it times one .xlsx file of that many records under openpyxl and under calamine.
 """
 
 from __future__ import annotations
 
 import argparse
+import os
 import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import openpyxl
 import pandas as pd
 
+from cellsupp_dagster.formats import workbook
+from cellsupp_dagster.formats.extras import require_extra
 from cellsupp_dagster.inputs.reading import read_input
 from cellsupp_dagster.spec import Spec, load_spec
 from cellsupp_dagster.table import validate_table
@@ -82,12 +87,18 @@ def prepare(write: Callable[[pd.DataFrame, Path], None], records: int, folder: P
     return load_spec({"name": "reading", "input": source, "dimensions": DIMENSIONS, **keys})
 
 
+def processor_time() -> float:
+    """With that of finished child processes, since calamine runs in one."""
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
+
+
 def seconds(step: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
-        start = time.process_time()
+        start = processor_time()
         step()
-        times.append(time.process_time() - start)
+        times.append(processor_time() - start)
     return min(times)
 
 
@@ -98,11 +109,25 @@ def report(step: str, sizes: list[str], times: list[float]) -> None:
     )
 
 
+def compare_workbook_readers(records: int, repeats: int) -> None:
+    require_extra("excel", "This comparison")
+    with tempfile.TemporaryDirectory() as scratch:
+        read = partial(read_input, prepare(excel, records, Path(scratch)))
+        fast = seconds(read, repeats)
+        with mock.patch.object(workbook, "has_extra", return_value=False):
+            slow = seconds(read, repeats)
+    print(f"{records:,} records: openpyxl {slow:.1f} s, calamine {fast:.1f} s, ratio {slow / fast:.1f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--records", type=int, default=200_000, help="the smaller size")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--workbook", action="store_true")
     arguments = parser.parse_args()
+    if arguments.workbook:
+        compare_workbook_readers(arguments.records, arguments.repeats)
+        return
     print("| step | size | seconds | larger size | seconds | ratio |\n|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as scratch:
         for name, (write, share) in FORMATS.items():

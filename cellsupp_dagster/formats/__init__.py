@@ -1,12 +1,10 @@
 """Bytes to frames and back: CSV, Excel, Parquet and the formats of tau-Argus."""
 
-from cellsupp_dagster.formats.cells import read_published
 from cellsupp_dagster.formats.hierarchy import read_hierarchy
 from cellsupp_dagster.formats.writers import write_crosstab, write_csv
 
 __all__ = [
     "read_hierarchy",
-    "read_published",
     "write_crosstab",
     "write_csv",
 ]

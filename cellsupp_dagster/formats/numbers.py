@@ -34,9 +34,8 @@ def read_numbers(
     *,
     counts: Collection[str] = (),
     elsewhere: bool = False,
-    marks_are_missing: bool = False,
 ) -> dict[str, Floats]:
-    """The named columns, finite or NaN. With `marks_are_missing`, any text without a digit is NaN.
+    """The named columns, finite or NaN.
 
     `counts` are the columns that must hold whole numbers, which tells what 1,248 means.
     `elsewhere` says that `decimal` describes another file, so that it only settles what this one leaves open.
@@ -45,7 +44,7 @@ def read_numbers(
     for name in names:
         column = _plain(sheet.columns[name])
         if holds_text(column):
-            texts[name] = _without_missing(column, sheet.typed.get(name), marks_are_missing)
+            texts[name] = _without_missing(column, sheet.typed.get(name))
         else:
             numbers[name] = _from_typed(sheet, name, column)
     stated = None if elsewhere else decimal
@@ -91,12 +90,9 @@ def _from_typed(sheet: Sheet, name: str, column: pa.ChunkedArray) -> Floats:
     return column.cast(pa.float64(), safe=False).to_numpy()
 
 
-def _without_missing(column: pa.ChunkedArray, typed: Floats | None, marks_are_missing: bool) -> pa.ChunkedArray:
+def _without_missing(column: pa.ChunkedArray, typed: Floats | None) -> pa.ChunkedArray:
     text = pc.utf8_trim_whitespace(column)
-    if marks_are_missing:
-        missing = pc.invert(pc.match_substring_regex(text, r"\d"))
-    else:
-        missing = pc.is_in(pc.ascii_lower(text), pa.array(_MISSING))
+    missing = pc.is_in(pc.ascii_lower(text), pa.array(_MISSING))
     if typed is not None:
         missing = pc.or_(missing, pa.array(~np.isnan(typed)))
     return pc.if_else(missing, None, text) if pc.any(missing).as_py() else text

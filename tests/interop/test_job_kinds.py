@@ -183,3 +183,13 @@ def test_a_wrong_recoding_is_refused(tmp_path, recoding, message):
 def test_a_table_file_is_not_recoded(tmp_path):
     with pytest.raises(InputError, match="from microdata"):
         imported(tmp_path, ("<READTABLE> 1", "<READTABLE> 1\n<RECODE> 1,Row,1"), files=TABLE)
+
+
+def test_microdata_may_be_an_spss_file(tmp_path):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    records = pd.DataFrame({"AMOUNT": [1.25, 999.0, 3.0], "row": [1.0, 1.0, 2.0]})
+    pyreadstat.write_sav(records, tmp_path / "m.sav", variable_value_labels={"row": {1: "North"}})
+    files = table_job("", "", "FREQ(3,10)") | {"t.rda": "<SPSS>\nRow 1 2\n<RECODEABLE>\nAmount 3 8 999\n<NUMERIC>\n"}
+    imported(tmp_path, ('<OPENTABLEDATA> "t.tab"', '<OPENMICRODATA> "m.sav"'), files=files)
+    spec = load_spec(tmp_path / "Job.yaml", ["input.missing_values=drop"])
+    assert rows_of(read_input(spec), ["Row", "Amount"]) == [["1", 1.25], ["2", 3]]

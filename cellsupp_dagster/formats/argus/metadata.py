@@ -83,8 +83,6 @@ def read_rda(path: Path, encoding: str | None = None) -> Metadata:
                 arguments.append(text)
                 continue
             tag, arguments = _SPELLINGS.get(text.upper(), text.upper()), []
-            if tag == "SPSS":
-                raise InputError(f"{place}: SPSS files are not read. Export the data as CSV.")
             if tag not in _FILE_TAGS and not metadata.variables:
                 raise InputError(f"{place}: <{tag}> comes before any variable.")
             (metadata.tags if tag in _FILE_TAGS else metadata.variables[-1].tags)[tag] = arguments
