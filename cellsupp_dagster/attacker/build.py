@@ -36,8 +36,8 @@ def build_problem(
 ) -> Problem:
     """What must be protected, and what the attacker knows. stacking.py says where each figure's cells are.
 
-    What plainly cannot be protected is refused. Before that, `concede` may take from a figure's
-    problem the requirements that its earlier releases have given away.
+    What plainly cannot be protected is refused. Before that, `concede` may take from a figure's problem the
+    requirements that its earlier releases have given away.
     """
     figures, problems = [table.of(name) for name in spec.protected_values], []
     for figure in figures:
@@ -79,7 +79,7 @@ def _of_figure(table: Table, primaries: Primaries, history: History | None, spec
     """One figure in today's table. A cell that is not printed is suppressed like any other, but for nothing."""
     own = spec.for_value(table.name)
     secret, known = primaries.primary | primaries.must_hide, primaries.must_publish
-    # A zero is known, unless it is kept secret or is an empty cell that has no row only because none of its level has.
+    # Zeros are known, but for the secret ones and, where empty cells get rows, those that are not printed.
     unknown = (table.value != 0) | secret | (~table.printed & table.grid.filled)
     limits = Limits.of(table, unknown, spec)
     lower, upper = limits.capped(table, unknown, primaries.lower, primaries.upper, own)
@@ -96,7 +96,7 @@ def _of_figure(table: Table, primaries: Primaries, history: History | None, spec
         room_above=above,
         cost=np.where(table.printed, primaries.cost, 0.0),
         forced=secret | ~table.printed,
-        sensitive=primaries.primary & ~limits.public_zeros(table),
+        sensitive=primaries.primary,
         lower=lower,
         upper=upper,
         unit=float(own.whole_units),

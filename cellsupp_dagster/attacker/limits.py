@@ -80,7 +80,7 @@ class Limits:
             fall, rise = reachable(with_overlaps(anything, [table]))
             lower = fall[: table.size]
             upper = upper if self.public_ceiling is None else rise[: table.size]
-        if (short := (upper < asked) & ~self.public_zeros(table)).any():
+        if (short := upper < asked).any():
             _log.warning(
                 "In %s primaries, the public figure that bounds %s is nearer than the upper protection level. "
                 "They can rise to that bound, and no further.",
@@ -100,7 +100,3 @@ class Limits:
         finest = ~np.logical_or.reduce([axis.is_total for axis in table.axes])
         trees = not table.grid.filled and all(len(dimension.parents) == 1 for dimension in table.dimensions)
         return len(table.grid.cuts) <= 1 and (trees or bool(self.floor[finest].all()))
-
-    def public_zeros(self, table: Table) -> Mask:
-        """The zeros that are no secret, because the public figure is zero too."""
-        return (table.value == 0) & (False if self.public_ceiling is None else table.extras["ceiling"] == 0)

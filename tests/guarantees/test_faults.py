@@ -110,6 +110,21 @@ def test_two_hidden_counts_that_sum_to_two_are_not_both_known_to_be_one():
     assert ("r", "b2") in attacker.hidden
 
 
+@pytest.mark.parametrize("method", ["auto", "exact", "h2"])
+def test_three_hidden_counts_that_sum_to_three_are_not_each_known_to_be_one(method, tmp_path):
+    counts = pd.DataFrame([[1, 1, 1, 20], [7, 8, 9, 30], [15, 16, 17, 40]], index=list("rst"), columns=list("wxyz"))
+    cells = counts.rename_axis(index="a", columns="b").stack().rename("n").reset_index()
+    spec = {"name": "t", "input": {"kind": "cells"}, "value": "n", "dimensions": {"a": {}, "b": {}}}
+    spec |= {"rules": [{"rule": "small_count", "n": 3}], "suppression": OUTSIDERS | {"method": method}}
+    public = protect(cells, spec)
+    assert not Attacker(cells, spec, public).as_outsider()
+
+    cells.to_csv(tmp_path / "cells.csv", index=False)
+    (tmp_path / "spec.yaml").write_text(yaml.safe_dump(spec | {"input": {"kind": "cells", "path": "cells.csv"}}))
+    protect(cells, spec | {"counts": False}).to_csv(tmp_path / "no_floor.csv", index=False)
+    assert main(["audit", str(tmp_path / "spec.yaml"), str(tmp_path / "no_floor.csv"), "--out", str(tmp_path)]) == 1
+
+
 def test_negative_values_flag_only_concentrated_cells():
     rows = {"r": [[-500, 10, 5], -30, [40, -40, 35, -35, 30]], "s": [-20, 60, -700], "t": [900, -800, 600]}
     records, spec = two_way(rows, rules=[P_PERCENT], signed=True)

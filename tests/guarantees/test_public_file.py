@@ -203,3 +203,28 @@ def test_a_public_figure_that_bounds_a_count_does_not_give_it_away(layout, seed)
     for members in small_cells(publication, deaths, least=0).values():
         assert sceptic.allows(members, least=min(N, people @ members))
         assert not sceptic.computes(members, deaths @ members)
+
+
+@pytest.mark.parametrize("method", ["h1", "h2", "h3", "h4"])
+def test_the_paper_s_methods_know_of_the_floor_and_of_unprinted_cells(method):
+    publication, counts, public = release(publications.no_total, 0, [SMALL], mean=5.0, suppression={"method": method})
+    assert not short_of_their_levels(read(publication, public), small_cells(publication, counts), counts)
+
+
+@pytest.mark.parametrize("layout", [publications.two_way, publications.nested_columns, publications.no_total])
+@pytest.mark.parametrize("seed", seeds(1))
+def test_a_revision_and_the_release_before_it_hold_together(layout, seed, tmp_path):
+    """The reader knows that only one atom was revised, and which."""
+    rng = np.random.default_rng(seed)
+    publication = layout(rng)
+    before = publication.counts(rng, 5.0)
+    revised = np.arange(len(before)) == before.argmax()
+    files = []
+    for counts in (before, before + 2 * N * revised):
+        rows, keys = publication.as_input(counts)
+        keys = keys | {"rules": [SMALL], "outputs": {"republish": "protect"}}
+        values = {"count": {"count": "records"}, "x": {"rules": [{"rule": "min_contributors", "n": 2}]}}
+        files.append(read(publication, protect(rows.assign(x=1.5), keys | {"values": values}, out=tmp_path)))
+    earlier, same = files[0], ~files[0].members[:, revised].any(axis=1)
+    sceptic = files[1].knowing([earlier.members[same]], earlier.least[same], earlier.most[same])
+    assert not short_of_their_levels(sceptic, small_cells(publication, counts), counts)
