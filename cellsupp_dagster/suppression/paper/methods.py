@@ -29,7 +29,7 @@ def exact_fits(problem: Problem) -> bool:
     level = np.maximum(problem.lower, problem.upper)[problem.sensitive]
     if problem.insiders or problem.revealed_sums or problem.tied_to is not None:
         return False
-    if ((level == 0) | (level < problem.units)).any():
+    if ((level == 0) | (level < problem.units[problem.sensitive])).any():
         return False
     requirements = np.count_nonzero(problem.lower) + np.count_nonzero(problem.upper)
     return bool(requirements * np.count_nonzero(problem.movable) <= EXACT_SIZE)
