@@ -18,7 +18,7 @@ from cellsupp_dagster.outputs.checks import Check
 from cellsupp_dagster.outputs.file_check import public_file
 from cellsupp_dagster.outputs.public import public_files, public_table
 from cellsupp_dagster.outputs.record import now, run_record
-from cellsupp_dagster.outputs.report import LastRelease, Proof, report, with_record
+from cellsupp_dagster.outputs.report import LastRelease, report, with_record
 from cellsupp_dagster.pipeline.candidate import Candidate
 from cellsupp_dagster.pipeline.earlier import protects_earlier, warn_of_changes, warn_of_replacing, with_earlier
 from cellsupp_dagster.pipeline.fingerprints import Origin, digest
@@ -94,8 +94,7 @@ def assemble(candidate: Candidate, cleaned: Step[ChosenPattern], location: Locat
         "earlier_releases": list(chosen.earlier),
     }
     record = run_record(candidate.spec_as_run, figures | history, public | private)
-    proof = Proof(candidate.problem, chosen.pattern.witnesses, candidate.verdict)
-    page = report(spec, outcome, record, proof, _last_release(spec.name, location))
+    page = report(spec, outcome, record, chosen.pattern.witnesses, _last_release(spec.name, location))
     described = private | {RECORD: RUN_RECORD.dump(record), REPORT: page}
     return Assembled(replace(files, confidential=described), cleaned.origin, figures, sorted(others), share_hidden)
 

@@ -88,6 +88,17 @@ def test_merging_months_of_the_same_firms_is_not_taken_to_add_contributors():
     assert {merge.dimension: merge.primaries for merge in merges} == {0: 8, 1: 3}
 
 
+def test_no_merge_joins_codes_that_a_linked_table_keeps_apart():
+    """Merged with Retail, Mining would still be Industry less its other activities."""
+    data = businesses()
+    keys = SPEC | {"value": "turnover", "dimensions": {"activity": {}, "sector": {}, "size": {}}}
+    keys["tables"] = [["activity", "size"], ["sector", "size"]]
+    sector = data.groupby("activity")["sector"].first().tolist()
+    pairs = [merge.codes for merge in judged(keys, data)[0] if merge.dimension == 0]
+    assert len(pairs) == 3
+    assert all(sector[one - 1] == sector[other - 1] for one, other in pairs)
+
+
 @pytest.mark.parametrize("release", ["survey", "schools"])
 def test_the_primaries_that_rest_on_a_secondary_are_those_whose_proof_fails_without_it(release):
     spec = load_spec(RELEASES[release][0])

@@ -1,5 +1,6 @@
 """The report, as a reader meets it in a browser."""
 
+import json
 import re
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ import yaml
 from cellsupp_dagster import ProtectionError, protect
 from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.outputs.cells import Outcome
-from cellsupp_dagster.outputs.report import Proof, report
+from cellsupp_dagster.outputs.report import report
 from cellsupp_dagster.pipeline import drafts, steps
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.storage.location import Location
@@ -133,8 +134,8 @@ def test_the_changes_since_the_last_release_are_counted(show):
     more = pd.DataFrame({"activity": ["A"] * 3 + ["D"] * 4, "size": "large", "sales": 7_000_000})
     page = show(pd.concat([firms(), more]), rules=[{"rule": "p_percent", "p": 5}])
     assert text(page, "changes").endswith(
-        "hid 4 of 16 cells (25.0 %). 4 cells are hidden then and shown now; 3 cells are shown with another figure; "
-        "2 cells are new. The input has changed. The spec has changed in rules."
+        "hid 4 of 16 cells (25.0 %). Newly shown: 4 cells. Shown with another figure: 3 cells. New: 2 cells. "
+        "The input has changed. The spec has changed in rules."
     )
     assert "The last release hid it." in select(page, "A", "large")
     assert "Replacing a different release" in text(page, "warnings")
@@ -181,10 +182,11 @@ def test_marks_of_a_dimension_called_status_are_saved_for_the_spec(show, tmp_pat
 
 
 def test_several_figures_and_linked_tables(show):
-    data = businesses()
-    page = show(data, SURVEY)
+    data = businesses().assign(weight=1.5)
+    page = show(data, SURVEY, weight="weight")
     page.select_option("#figure", label="staff")
-    assert rows(page, "grid")[1][1] == f"{data['staff'].sum():,}"
+    assert float(rows(page, "grid")[1][1].replace(",", "")) == 1.5 * data["staff"].sum()
+    assert "135 contributors by weight, 90 in the sample" in select(page, "Total", "Total")
     assert {row[1] for row in rows(page, "primary-list")[1:]} == {"turnover", "staff"}
     page.click("#primary-list .link")
     assert re.search(r"Primary .* turnover .* staff .*", text(page, "detail"))
@@ -194,13 +196,16 @@ def test_several_figures_and_linked_tables(show):
     assert page.locator("#grid td").count() == page.locator("#grid [data-cell]").count()
 
 
-def test_unprinted_cells_labels_and_whole_numbers(show):
+def test_unprinted_cells_labels_and_whole_numbers(show, tmp_path):
     page = show(pupils(), SCHOOLS)
     assert "Northfield" in [row[0] for row in rows(page, "grid")]
     page.locator("#grid .unprinted").first.click()
     assert "It has no row in the public table" in text(page, "detail")
     assert page.locator("#detail button").count() == 0
-    assert re.search(r"whole numbers: proven for (\d+) of the \1 sensitive", text(page, "safety"))
+    record = json.loads((tmp_path / "confidential" / "results.run.json").read_text())
+    assert "whole numbers: proven for {proven_in_whole_numbers} of the {primaries}".format(**record) in text(
+        page, "safety"
+    )
 
 
 def test_sums_found_in_the_records_are_spelt_out(show):
@@ -280,10 +285,10 @@ def test_a_hundred_thousand_cells_are_drawn_a_page_at_a_time(show, tmp_path):
     table, primaries = validated.data, steps.primary_cells(spec, validated).data
     assert table.size > 100_000
     record = steps.run(load_spec(SPEC), Location.of(tmp_path), firms()).data.record  # spares the search
-    outcome = Outcome(table, primaries, primaries.primary, primaries.primary, primaries.lower, primaries.upper)
     verdict = SimpleNamespace(reach_below=primaries.lower, reach_above=primaries.upper)
-    proof = Proof(build_problem(table, primaries, spec), sp.csr_matrix((0, table.size)), verdict)
-    content = report(spec, outcome, record, proof, None)
+    hidden = primaries.primary
+    outcome = Outcome(table, primaries, hidden, hidden, build_problem(table, primaries, spec), verdict)
+    content = report(spec, outcome, record, sp.csr_matrix((0, table.size)), None)
     assert len(content) < 4 * table.size
     (tmp_path / "confidential" / "sales.report.html").write_bytes(content)
 
@@ -301,4 +306,4 @@ def test_a_hundred_thousand_cells_are_drawn_a_page_at_a_time(show, tmp_path):
     page.fill("#primary-filter", "a3199, s34, 2024")
     assert len(rows(page, "primary-list")) == 2
     page.click("#primary-list .link")
-    assert text(page, "detail").startswith("activity=a3199, size=s34, year=2024")
+    assert text(page, "detail").startswith("activity a3199, size s34, year 2024")

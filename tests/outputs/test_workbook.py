@@ -50,6 +50,7 @@ def with_ages():
 def test_each_linked_table_has_a_sheet_with_every_figure_of_its_public_rows(publish):
     book, public = publish(businesses(), SURVEY, excel=True, mark="[c]")
     assert book.sheetnames == [COVER, "by_size", "by_region"]
+    assert book["by_region"]["A1"].value == "Table 2: Turnover and staff by sector and region"
     assert values(book["by_region"])["Activity"].tolist() == ["Total", "Industry", "Trade"]
     seen = set()
     for name, across, other in (("by_size", "size", "region"), ("by_region", "region", "size")):
@@ -93,7 +94,7 @@ def test_a_sheet_is_fit_to_read_and_to_print(publish):
     cover = book[COVER]
     assert (cover["A1"].value, book.properties.title) == ("Business survey", "Business survey")
     assert [cover[at].hyperlink.location for at in ("A5", "A6")] == ["'by_size'!A1", "'by_region'!A1"]
-    for text in ("Table 2: The regions", "net of tax", "Per head is turnover (£ thousand) divided by staff"):
+    for text in ("Table 2: The regions", "net of tax", "Per head: turnover (£ thousand) divided by staff"):
         assert text in words(cover)
 
 

@@ -6,7 +6,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cellsupp_dagster.audit import Verdict
 from cellsupp_dagster.outputs.cells import FIXED, STATUSES, Outcome
 from cellsupp_dagster.outputs.report.arrays import embed
 from cellsupp_dagster.outputs.report.changes import LastRelease, changes
@@ -23,11 +22,11 @@ from cellsupp_dagster.outputs.report.merges import best_merges
 from cellsupp_dagster.outputs.report.opening import opening, reasons_in_words
 from cellsupp_dagster.outputs.report.reliance import reliance
 from cellsupp_dagster.outputs.report.structure import found_equations, uniform_groups
-from cellsupp_dagster.problem import NOBODY, Problem
+from cellsupp_dagster.problem import NOBODY
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
 
-__all__ = ["LastRelease", "Proof", "report", "with_record"]
+__all__ = ["LastRelease", "report", "with_record"]
 
 _PAGE = Path(__file__).parent / "page"
 _SCRIPTS = ("data", "opening", "marks", "detail", "crosstab", "loss", "protection", "start")
@@ -35,19 +34,12 @@ _FACTS = b'<script type="application/json" id="facts">'
 _SHARES = 3  # of a cell's largest contributions
 
 
-@dataclass(frozen=True, repr=False)
-class Proof:
-    """Why the pattern is safe. Protected figure k has the problem's cells from k times the table's size on."""
-
-    problem: Problem
-    witnesses: sp.csr_matrix
-    verdict: Verdict
-
-
-def report(spec: Spec, outcome: Outcome, record: Mapping[str, Any], proof: Proof, last: LastRelease | None) -> bytes:
+def report(
+    spec: Spec, outcome: Outcome, record: Mapping[str, Any], witnesses: sp.csr_matrix, last: LastRelease | None
+) -> bytes:
     """`last` is the release that this one would replace."""
     table, status = outcome.table, outcome.status
-    rests = reliance(proof.problem, proof.witnesses, status == STATUSES.index("secondary"))
+    rests = reliance(outcome.problem, witnesses, status == STATUSES.index("secondary"))
     groups, (changed, before) = uniform_groups(spec, table), changes(spec, outcome, record, last)
     arrays = {
         "status": status,
@@ -55,21 +47,18 @@ def report(spec: Spec, outcome: Outcome, record: Mapping[str, Any], proof: Proof
         "fixed": outcome.fixed,
         "declaredSafe": outcome.primaries.declared_safe,
         "before": before,
-        "resting": rests.count,  # this and the next: for the secondaries, in order
+        "resting": rests.count,  # this and the next two: for the secondaries, in order
         "listedCount": (rests.listed != NOBODY).sum(axis=1),
         "listed": rests.listed[rests.listed != NOBODY],
         **{f"codes{at}": codes for at, codes in enumerate(table.codes)},
-        **dict(_figure_arrays(spec, outcome, proof)),
+        **dict(_figure_arrays(spec, outcome)),
     }
     facts = {
         "record": record,
         "opening": opening(spec, outcome, record, groups) | {"changes": changed},
         "statuses": STATUSES,
         "fixed": FIXED,
-        "figures": [
-            {"name": name, "decimals": spec.figures[name].decimals, "reasons": reasons_in_words(spec, name)}
-            for name in spec.figures
-        ],
+        "figures": [{"name": name, "reasons": reasons_in_words(spec, name)} for name in spec.figures],
         **_layout(table),
         "levels": loss_by_level(outcome),
         "codes": loss_by_code(outcome, rests.blame(table.size)),
@@ -87,11 +76,13 @@ def with_record(page: bytes, record: Mapping[str, Any]) -> bytes:
     return b"".join([head, tag, _as_json(json.loads(facts) | {"record": record}).encode(), closing, tail])
 
 
-def _figure_arrays(spec: Spec, outcome: Outcome, proof: Proof) -> Iterator[tuple[str, np.ndarray]]:
-    table, problem, verdict = outcome.table, proof.problem, proof.verdict
-    counts = (table.variables[name].contributors for name in (spec.value_name, *spec.figures))
-    if (contributors := next((count for count in counts if count is not None), None)) is not None:
-        yield "contributors", contributors.round(1)
+def _figure_arrays(spec: Spec, outcome: Outcome) -> Iterator[tuple[str, np.ndarray]]:
+    """Protected figure k has the problem's cells from k times the table's size on."""
+    table, problem, verdict = outcome.table, outcome.problem, outcome.proof
+    if table.contributors is not None:
+        yield "contributors", table.contributors.round(1)
+    if spec.weight and (respondents := table.summary.count(weighted=False)) is not None:
+        yield "respondents", respondents
     for number, name in enumerate(spec.figures):
         summary = table.variables[name].summary
         yield f"value{number}", table.variables[name].value

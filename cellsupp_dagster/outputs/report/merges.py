@@ -68,6 +68,7 @@ class _Merger:
         self.dimension = table.dimensions[number]
         self.options = spec.dimensions[self.dimension.name]
         self.axes = [axis for axis in table.axes if axis.dimension == number]
+        self._implied = table.grid.implied.tocsc()
         self._cells: dict[int, Ints] = {}
         self._sharing: dict[Axis, Mask] = {}
 
@@ -106,7 +107,7 @@ class _Merger:
         """Bands are merged with their neighbours only."""
         counts, names = self.primaries_by_code, self.dimension.codes
         if self.options.order or any(_BAND.search(names[code]) for code in family):
-            ordered = family if self.options.order else sorted(family, key=lambda code: _band_key(names[code]))
+            ordered = family if self.options.order else sorted(family, key=lambda code: _band_key(str(names[code])))
             pairs = list(itertools.pairwise(ordered))
         else:
             worst = sorted(family, key=lambda code: -counts[code])[:_PARTNERS]
@@ -114,11 +115,16 @@ class _Merger:
         return (pair for pair in pairs if counts[pair[0]] + counts[pair[1]])
 
     def _effect(self, one: int, other: int) -> tuple[int, int]:
-        """The primaries and the rows that go. A cell whose sibling is empty stays as it is."""
+        """The primaries and the rows that go. A cell whose sibling is empty stays as it is.
+
+        Codes that are in different sums of the records are no siblings, as districts of two states are not.
+        """
         axis, primary = self.axes[int((self.dimension.parents[:, one] >= 0).argmax())], self.primaries.primary
         own = [self._printed_cells(code) for code in (one, other)]
-        _, *at = np.intersect1d(*(axis.above[cells] for cells in own), assume_unique=True, return_indices=True)
+        _, *at = np.intersect1d(axis.above[own[0]], axis.above[own[1]], assume_unique=True, return_indices=True)
         first, second = (cells[where] for cells, where in zip(own, at, strict=True))
+        if (self._implied[:, first] != self._implied[:, second]).nnz:
+            return 0, 0
         before = primary[first].astype(np.int64) + primary[second]
         tried = np.flatnonzero(before)
         if not len(tried):

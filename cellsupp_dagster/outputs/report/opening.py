@@ -68,7 +68,7 @@ def _rule_in_words(rule: Rule) -> str:
             provisos += ["not counting those with zero"] * (not rule.count_zeros)
             return ", ".join([f"It has fewer than {rule.n} contributors", *provisos]) + "."
         case SmallCount():
-            return f"It counts from {int(not rule.zeros)} to {rule.n - 1}."
+            return f"It is a count from {int(not rule.zeros)} to {rule.n - 1}."
         case PPercent():
             who = "The second largest contributor" if rule.coalition == 1 else f"The next {rule.coalition} together"
             knowing = f", knowing the rest to within {rule.q:g}\u00a0%" * (rule.q < 100)
@@ -113,13 +113,13 @@ def _failing_cells(spec: Spec, outcome: Outcome) -> list[tuple[str, Mask]]:
 
 def _verdict(record: Record) -> str:
     count, lost = record["primaries"] + record.get("unprinted_primaries", 0), record.get("given_away_earlier")
-    if not count:
-        return "No cell is sensitive under the rules below."
     if lost:
         return (
-            f"Of {counted(count, 'sensitive cell')}, an earlier release gave away {lost:,}, which nothing can protect "
-            "now. The protection of the others was checked, and holds."
+            f"An earlier release gave away {counted(lost, 'sensitive cell')}, which nothing can protect now. "
+            "The protection of the others was checked, and holds."
         )
+    if not count:
+        return "No cell is sensitive under the rules below."
     cells = "the one sensitive cell" if count == 1 else f"all {count:,} sensitive cells"
     return f"The protection of {cells} was checked, and holds."
 
@@ -150,9 +150,9 @@ def _safety(spec: Spec, record: Record) -> Iterator[str]:
     if earlier := len(record["earlier_releases"]) + len(spec.previous):
         yield f"Someone who also has the {counted(earlier, 'earlier release')} that this one takes into account."
     if (whole := record.get("proven_in_whole_numbers")) is not None and record["primaries"]:
-        rest = " The others hold against a reader who allows fractions." * (whole < record["primaries"])
+        rest = " For the others that is not proven." * (whole < record["primaries"])
         yield (
-            f"A reader who uses that counts are whole numbers: proven for {whole:,} of the "
+            f"A reader who also uses the fact that counts are whole numbers: proven for {whole:,} of the "
             f"{counted(record['primaries'], 'sensitive cell')}.{rest}"
         )
     unsafe = ["a contributor who is alone in a cell"] * (insiders == "none")

@@ -146,11 +146,13 @@ class Publication:
         if derived is None:
             return None
         if isinstance(derived, Share):
-            formula = f"{self.words(derived.share)} in percent of the total over {self.words(derived.of)}"
+            formula = (
+                f"{self.words(derived.share)} as a percentage of the total for all classes of {self.words(derived.of)}"
+            )
         else:
             formula = " divided by ".join(map(self.words, derived.ratio))
             formula += f", times {derived.per:,.15g}" if derived.per != 1 else ""
-        return f"{self.heading(name)} is {formula}."
+        return f"{self.heading(name)}: {formula}."
 
 
 def sentence_case(words: str) -> str:

@@ -15,6 +15,7 @@ from cellsupp_dagster.formats.writers import COVER, SHEET_NAME, require_excel_te
 from cellsupp_dagster.outputs.words import listed
 from cellsupp_dagster.outputs.workbook.publication import Entry, Figure, Publication, sentence_case
 from cellsupp_dagster.problem import Floats, Ints, Mask
+from cellsupp_dagster.spec.dimensions import Level
 from cellsupp_dagster.table.cuts import PrintedTable
 from cellsupp_dagster.table.hierarchy import Dimension, ancestors_in
 from cellsupp_dagster.table.keys import ABSENT, Codes, distinct
@@ -118,13 +119,21 @@ def _sheet(publication: Publication, table: PrintedTable, name: str, number: int
     numbers = list(_numbers(publication, across, row_at, stub_codes, totals))
     entries = sorted({Entry(entry) for column in numbers for entry in np.unique(column.entries)} - {Entry.NUMBER})
     numbers += _levels(publication, down, stub_codes)
+    down_to = publication.spec.table_specs[number - 1].down_to
     title = publication.options.titles.get(table.name or "") or sentence_case(
         f"{listed(publication.words(figure) for figure in publication.spec.published_values)} "
-        f"by {listed(map(publication.words, table.dimensions))}"
+        f"by {listed(_extent(publication, name, down_to.get(name)) for name in table.dimensions)}"
     )
     lines = _lines(publication, axes, across, entries)
     require_excel_text([title, *lines, *(column.heading for column in numbers)], "the name of a figure or a dimension")
     return Sheet(name, f"Table {number}: {title}", lines, stubs, numbers, entries)
+
+
+def _extent(publication: Publication, name: str, level: Level | None) -> str:
+    """A dimension, as far down as a table goes."""
+    if level is None:
+        return publication.words(name)
+    return publication.words(level) if isinstance(level, str) else f"{publication.words(name)} (to level {level})"
 
 
 def headings(sheet: Sheet) -> list[str]:

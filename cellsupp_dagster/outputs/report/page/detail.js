@@ -59,7 +59,8 @@ function describeRelated(cell, related) {
 function showDetail(cell) {
   const related = relatedTo(cell);
   const state = { safe: "Published", primary: "Primary", secondary: "Secondary", unprinted: "Not sensitive" }[facts.statuses[status[cell]]];
-  const contributors = arrays.contributors ? counted(arrays.contributors[cell], "contributor") : "The input does not count contributors";
+  const weighted = arrays.respondents ? ` by weight, ${number(arrays.respondents[cell])} in the sample` : "";
+  const contributors = arrays.contributors ? ` ${counted(arrays.contributors[cell], "contributor")}${weighted}.` : "";
   const notes = [
     !printed[cell] && "It has no row in the public table.",
     FIXED[facts.fixed[arrays.fixed[cell]]],
@@ -67,8 +68,8 @@ function showDetail(cell) {
     BEFORE[arrays.before[cell]],
   ];
   byId("detail").replaceChildren(
-    element("h3", {}, dimensions.map(({ name }, d) => `${name}=${codeOf(cell, d)}`).join(", ")),
-    paragraph(element("span", { className: `key ${facts.statuses[status[cell]]}` }, state), ` ${contributors}.`),
+    element("h3", {}, nameOf(cell)),
+    paragraph(element("span", { className: `key ${facts.statuses[status[cell]]}` }, state), contributors),
     ...figures.flatMap((figure) => describeFigure(figure, cell)),
     ...notes.filter(Boolean).map((note) => paragraph(note)),
     ...markControls(cell),

@@ -6,8 +6,9 @@ function showOpening() {
   const { verdict, blocked, rules, safety, hidden, changes, warnings } = facts.opening;
   let state = record.published_at ? `Published on ${moment(record.published_at)}.` : "A draft: it has not been published.";
   if (blocked.length) state = "This draft cannot be approved or published.";
-  byId("status").className = blocked.length ? "blocked" : record.given_away_earlier || record.exposed_with_replaced ? "wary" : "";
-  byId("status").append(paragraph(element("strong", {}, state), ` ${verdict}`));
+  byId("status").className = blocked.length ? "blocked" : warnings.length ? "wary" : "";
+  const heed = warnings.length ? ` Read the ${warnings.length > 1 ? `${warnings.length} warnings` : "warning"} below.` : "";
+  byId("status").append(paragraph(element("strong", {}, state), ` ${verdict}${heed}`));
   if (blocked.length) {
     byId("status").append(paragraph(`${blocked.join(" ")} See `, element("a", { href: "#advice" }, "Hiding less"), "."));
   }
