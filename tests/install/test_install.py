@@ -24,6 +24,7 @@ pytestmark = pytest.mark.skipif(
 
 NOBODY = 65534
 EXTRAS = ["ui", "excel", "stats", "duckdb"]
+TESTS_OF_EXTRAS = ["formats/test_workbooks.py", "formats/test_statistical.py", "formats/test_sources.py"]
 
 PYPROJECT = """
 [project]
@@ -143,14 +144,14 @@ def test_an_installed_component_publishes_the_example(request, versions, method,
 @pytest.mark.parametrize(
     ("versions", "tests"),
     [
-        ("lowest", "orchestration/test_examples.py formats/test_statistical.py formats/test_sources.py"),
-        ("newest", "paper suppression/test_efforts.py"),  # what goes through PuLP
+        ("lowest", ["orchestration/test_examples.py", "table/test_cells.py", *TESTS_OF_EXTRAS]),
+        ("newest", ["paper", "suppression/test_efforts.py"]),  # what goes through PuLP
     ],
     ids=["lowest", "newest"],
 )
 def test_the_tests_that_depend_on_versions_pass(request, repository, versions, tests, tmp_path):
     checkout = shutil.copytree(repository, tmp_path / "checkout", ignore=shutil.ignore_patterns("cellsupp_dagster"))
-    paths = [f"tests/{name}" for name in tests.split()]
+    paths = [f"tests/{name}" for name in tests]
     printed = call("pytest", "-q", *paths, cwd=checkout, env=request.getfixturevalue(versions).env)
     assert [line for line in printed.splitlines() if line.startswith("SKIPPED") and "../shared" not in line] == []
 
