@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import dagster as dg
 import pyarrow as pa
 
+from cellsupp_dagster.audit.naming import beside
 from cellsupp_dagster.orchestration.bound_release import BoundRelease
-from cellsupp_dagster.outputs.cells import beside
 from cellsupp_dagster.outputs.layout import public_columns
 from cellsupp_dagster.spec import Spec
 
