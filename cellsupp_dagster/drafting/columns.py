@@ -36,6 +36,8 @@ _ROLES = {
     "weight": r"(.* )?(weight|wgt|wt|poids|gewicht)|(p|samp|final)(weight|wgt|wt)|w",
     "probability": r"(.* )?(prob|probability)( .*)?|incl(usion)?( ?p(rob)?)?|pi|pik|sampling (fraction|rate)",
     "design": r"(.* )?(stratum|strata|psu|fpc)( .*)?",
+    "amount": r"(.* )?(employees|employment|staff|headcount|fte|jobs|turnover|sales|revenue|payroll|wages)",
+    "age": r"(.* )?age( .*)?",
     "population": r"(.* )?(population|pop|inhabitants)( .*)?",
     "contributor_count": r"n|n ?obs|freq|frequency|contributors|(n|num|number) .*",
     "largest": r"max|(max|top|largest|x) ?\d|largest",
@@ -46,6 +48,7 @@ _LEGAL_FORM = re.compile(
     r"[ ,](?:ltd|limited|inc|llc|plc|corp|co|gmbh|ag|s\.?a|sarl|sas|srl|spa|b\.?v|n\.?v|ab|as|a/s|oy)\.?$",
     re.IGNORECASE,
 )
+_BAND = r"\d+ ?([-\u2013+]|to )|[<>]"
 _FIRMS_SHARE = 0.25  # of a column's words that end in a legal form, from which it holds firms' names
 _SAMPLE = 1000  # words
 
@@ -82,6 +85,11 @@ class Column:
             return False
         fractions = not self.whole and np.nanmin(self.numbers) > 0 and not named_like_a_ratio(self.name)
         return bool(np.nanmax(self.numbers) <= 1 and (fractions or self.named_like("probability")))
+
+    @property
+    def holds_bands(self) -> bool:
+        """Such codes as 0-9 and 50+."""
+        return bool(np.mean(self.codes.categories.str.match(_BAND)) > 0.5)
 
     @property
     def names_firms(self) -> bool:

@@ -177,12 +177,17 @@ def _length(column: Column) -> float:
 
 
 def _classifies(roles: Roles, column: Column) -> bool:
-    """Numbers are codes if their name or their labels say so, if they are few, or if they subdivide some text."""
+    """Numbers are codes if their name or their labels say so, if they are few, or if they subdivide some text.
+
+    An amount subdivides its own size classes, and as a dimension it would be published firm by firm.
+    """
     if column.named_like("class", "identifier") or column in roles.labels:
         return True
-    if not column.whole or column is roles.numeric[-1] or column.named_like(*MEASURES):
+    if not column.whole or column is roles.numeric[-1] or column.named_like("amount", *MEASURES):
         return False
-    texts = [other for other in roles.texts if other.distinct > 1]
+    texts = [
+        other for other in roles.texts if other.distinct > 1 and (column.named_like("age") or not other.holds_bands)
+    ]
     return column.distinct <= roles.rows / 4 and (column.distinct <= _FEW or any(map(column.determines, texts)))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cellsupp_dagster.drafting.columns import TOTALS, Column
 from cellsupp_dagster.drafting.roles import ACROSS, SPREAD_VALUE, Roles, printed_labels
+from cellsupp_dagster.inputs.ratios import named_like_a_ratio
 from cellsupp_dagster.spec.writing import comment, flow, relative, release_name
 from cellsupp_dagster.table.stacked import Stacked
 
@@ -72,6 +73,9 @@ def _figures(roles: Roles) -> Iterator[str]:
             yield f"  {flow(column.name)}: {known}"
     elif _numbers(roles):
         yield f"value: {flow(SPREAD_VALUE if roles.spread else roles.values[0].name)}  # what the table sums"
+        if not roles.cells and not roles.spread and (amounts := _further_amounts(roles)):
+            figures = flow({column.name: {} for column in (*roles.values, *amounts)})
+            yield comment(f"values: {figures}") + "  # in place of value: several figures under one pattern"
     else:
         yield "# value: COLUMN  # what the table sums. Without it, the records are counted"
     if roles.derived:
@@ -79,6 +83,11 @@ def _figures(roles: Roles) -> Iterator[str]:
         yield from (f"  {flow(name)}: {flow(keys)}" for name, keys in roles.derived.items())
     if any((column.values < 0).any() for column in _numbers(roles)):
         yield "signed: true  # some values are negative"
+
+
+def _further_amounts(roles: Roles) -> list[Column]:
+    others = (column for column in roles.numeric if not column.is_probability and not named_like_a_ratio(column.name))
+    return [column for column in others if not column.named_like("identifier", "class", "design", "weight")][:_SHOWN]
 
 
 def _respondents(roles: Roles) -> Iterator[str]:
