@@ -30,7 +30,7 @@ SAME = {
     "p_waiver": (PQ | {"p_waiver": "waived", "min_resp": 4}, FEW | WAIVER),
     "waiver": (PQ | {"waiver": "firm_waived"}, {"rules": P_PERCENT, "waiver": "firm_waived"}),
     "negative": (
-        PQ | {"var": "profit", "accept_negative": True},
+        PQ | {"var": "profit", "accept_negative": True, "additive_noise": False},
         {"rules": P_PERCENT, "value": "profit", "signed": True},
     ),
     "shadow": (PQ | {"shadow": "staff"}, {"rules": P_PERCENT}),
