@@ -95,6 +95,7 @@ def test_settings_are_translated(tmp_path, old, new, key, expected):
         ("<READMICRODATA>", "<NOVELTY>", "row 8: <NOVELTY>"),
         (RULES, "REQ(70,80,10)|", "row 6: <SAFETYRULE> REQ"),
         (RULES, "XYZ(1)|", "XYZ"),
+        ('"turnover"||', '"<freq>"|"turnover"|', "THE RULES APPLY TO THE COUNTS"),
         ("MOD(1,5,1,1,0)", "RND(1,5)", "row 10: <SUPPRESS> RND"),
         ('"turnover"||', '"turnover"||-3|0.5', "lambda"),
         ("(1,3,AS+", "(1,6,", "cellsupp jj export"),

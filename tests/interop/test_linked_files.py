@@ -5,6 +5,7 @@ import pytest
 
 from cellsupp_dagster.cli import main
 from cellsupp_dagster.errors import InputError
+from cellsupp_dagster.spec import load_spec
 from tests.support.argus import imported
 from tests.support.peers import primaries_of
 
@@ -82,3 +83,9 @@ def test_nested_variables_of_two_tables_are_tied(tmp_path):
     }
     imported(tmp_path, files=files)
     assert hidden_cells(tmp_path) == {("Total", "Total", "N1"), ("Total", "Total", "N2")}
+
+
+def test_two_responses_of_one_file_stay_two_releases(tmp_path):
+    again = '<SPECIFYTABLE> "area""size"|"<freq>"||\n<SAFETYRULE> FREQ(3,10)\n<OPENTABLEDATA> "form.tab"'
+    spec, _ = imported(tmp_path, ('<OPENTABLEDATA> "form.tab"', again), ("wages", "pay"), files=FILES)
+    assert (len(spec.linked_tables), load_spec(tmp_path / "Job_2.yaml").value) == (2, "n")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,11 +56,22 @@ def import_job(job: Path, out: Path | None = None) -> Imported:
 
 
 def _releases(tables: list[JobTable], remarks: Remarks) -> list[list[JobTable]]:
-    """The tables of one variable of one file, or the table files that the job protects jointly."""
+    """The tables of one variable of one file, or the table files that the job protects jointly.
+
+    Such files may each have a name of their own for the response. But two responses of one file are two variables.
+    """
+    several = {
+        table.joint
+        for table, other in itertools.combinations(tables, 2)
+        if (table.joint, table.data) == (other.joint, other.data) and table.response_name != other.response_name
+    }
     groups: dict[object, list[JobTable]] = {}
     for table in tables:
-        source = table.data.resolve(), table.metadata.path.resolve(), table.response_name.lower(), table.weighted
-        groups.setdefault(table.joint if table.cells and table.joint else source, []).append(table)
+        response = table.response_name.lower()
+        key: object = table.data.resolve(), table.metadata.path.resolve(), response, table.weighted
+        if table.cells and table.joint:
+            key = table.joint, response if table.joint in several else None
+        groups.setdefault(key, []).append(table)
     releases = list(groups.values())
     if len(releases) > 1:
         remarks.note(

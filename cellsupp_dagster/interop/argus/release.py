@@ -23,7 +23,7 @@ def translate(tables: Sequence[JobTable], files: SideFiles, remarks: Remarks) ->
     zero_margin = {"zero_margin": safety.zero_margin} if safety.zero_margin else {}
     spec = {
         "input": input_section(data, files, remarks),
-        **_figures(data, safety),
+        **_figures(data, safety, remarks),
         "weight": first.only("WEIGHT", first.specify).name if first.weighted else None,
         "holding": safety.holding,
         "contributor_count": data.columns.get("count"),
@@ -42,12 +42,14 @@ def translate(tables: Sequence[JobTable], files: SideFiles, remarks: Remarks) ->
     return {key: setting for key, setting in spec.items() if setting not in (None, [], {})}
 
 
-def _figures(data: Data, safety: SafetyRules) -> dict[str, Any]:
+def _figures(data: Data, safety: SafetyRules, remarks: Remarks) -> dict[str, Any]:
     """What tau-Argus takes from the data without being told, a spec has to say.
 
     A shadow variable matters only to the rules that read the largest contributions, which are then the shadow's.
     """
     if "value" not in data.columns:
+        if "shadow" in data.columns and safety.read_largest:
+            remarks.warn(f"The shadow {data.columns['shadow']} needs a response.", "The rules apply to the counts.")
         return {}
 
     def sign(role: str) -> dict[str, bool]:
