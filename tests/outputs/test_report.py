@@ -142,6 +142,19 @@ def test_the_changes_since_the_last_release_are_counted(show):
     assert "another layout" in text(show(firms(), dimensions={"size": {}}), "changes")
 
 
+def test_a_secondary_may_serve_an_earlier_release(show):
+    outputs, data = {"republish": "protect"}, firms()
+    show(data, outputs=outputs)
+    data.loc[data["size"] != "small", "sales"] += 1000
+    page = show(pd.concat([data, *[data[:1]] * 3]), outputs=outputs)
+    assert "who also has the 1 earlier release" in text(page, "safety")
+    assert page.locator("#grid .primary").count() == 0
+    details = [
+        select(page, row, column) for row in ("Total", *"ABC") for column in ("Total", "large", "medium", "small")
+    ]
+    assert any("earlier release" in detail for detail in details if "Secondary" in detail)
+
+
 def test_marks_are_saved_as_overrides_that_the_next_run_follows(show, tmp_path):
     b, c = '=B, "b"', "007"
     data = firms().replace({"B": b, "C": c})
@@ -165,10 +178,13 @@ def test_marks_are_saved_as_overrides_that_the_next_run_follows(show, tmp_path):
     assert page.is_disabled("#mark-safe")
     page.fill("#mark-note", "The firm consents")
     page.click("#mark-safe")
+    select(page, c, "medium")
+    page.click("#mark-unsafe")
     second = saved(page, tmp_path)
     assert second != first
     page = show(data, overrides=[first, second])
     assert "Published" in select(page, "A", "large")
+    assert "Rule override: It is marked as unsafe by hand." in select(page, c, "medium")
     assert "Although failing a rule, 1 cell is declared safe and published" in text(page, "warnings")
 
 

@@ -1,4 +1,4 @@
-"""Arrays as text inside the page, small enough that a million cells can be mailed. data.js unpacks them."""
+"""Arrays as text inside the page, at about a dozen bytes a cell. data.js unpacks them."""
 
 from __future__ import annotations
 

@@ -51,8 +51,7 @@ def best_merges(spec: Spec, table: Table, primaries: Primaries) -> list[Merge]:
     found = []
     for number, (name, options) in enumerate(spec.dimensions.items()):
         if options.publish_total and name not in grouped:
-            merges = sorted(_Merger(spec, table, primaries, number).merges(), key=_rank)
-            found += merges[:_PER_DIMENSION]
+            found += _Merger(spec, table, primaries, number).best()
     return sorted(found, key=_rank)[:_LISTED]
 
 
@@ -77,13 +76,18 @@ class _Merger:
         codes = self.table.codes[self.number][self.primaries.primary & self.table.printed]
         return np.bincount(codes, minlength=len(self.dimension.codes))
 
-    def merges(self) -> Iterator[Merge]:
-        counts = self.primaries_by_code
+    def best(self) -> list[Merge]:
+        """A merge removes at most the primaries of its two codes, which ends the trials early."""
+        counts, best = self.primaries_by_code, list[Merge]()
         pairs = sorted({pair for family in self._families() for pair in self._pairs(family)})
         for pair in sorted(pairs, key=lambda pair: -counts[pair[0]] - counts[pair[1]])[:_PAIRS]:
+            if len(best) == _PER_DIMENSION and counts[list(pair)].sum() < best[-1].primaries:
+                break
             removed, lost = self._effect(*pair)
             if removed > 0:
-                yield Merge(self.number, pair, removed, lost, self._recode(pair))
+                merge = Merge(self.number, pair, removed, lost, self._recode(pair))
+                best = sorted([*best, merge], key=_rank)[:_PER_DIMENSION]
+        return best
 
     def _families(self) -> Iterator[list[int]]:
         """The codes that `recode` can merge, by their parents in every hierarchy."""
@@ -123,7 +127,7 @@ class _Merger:
         own = [self._printed_cells(code) for code in (one, other)]
         _, *at = np.intersect1d(axis.above[own[0]], axis.above[own[1]], assume_unique=True, return_indices=True)
         first, second = (cells[where] for cells, where in zip(own, at, strict=True))
-        if (self._implied[:, first] != self._implied[:, second]).nnz:
+        if self._implied.nnz and (self._implied[:, first] != self._implied[:, second]).nnz:
             return 0, 0
         before = primary[first].astype(np.int64) + primary[second]
         tried = np.flatnonzero(before)

@@ -4,17 +4,21 @@ const marks = new Map(); // by cell: { kind, note }
 let unsaved = false;
 
 // The statuses of the overrides for each kind of mark. A primary can be published only once it is declared safe.
-const OVERRIDES = { hide: ["hide"], publish: ["publish"], safe: ["safe", "publish"] };
+const OVERRIDES = { hide: ["hide"], unsafe: ["unsafe"], publish: ["publish"], safe: ["safe", "publish"] };
+
+const isUnsafeByHand = (cell) => figures.some(({ reason, reasons }) => reason && reasons[reason[cell]][0] === "override");
 
 function markControls(cell) {
   if (!printed[cell]) return [];
   const fixed = facts.fixed[arrays.fixed[cell]];
-  if (fixed === "publish" || fixed === "hide") return [element("p", { className: "note" }, "To change that, edit the override.")];
+  if (fixed === "publish" || fixed === "hide" || arrays.declaredSafe[cell] || isUnsafeByHand(cell)) return [element("p", { className: "note" }, "To change that, edit the override.")];
   const note = element("input", { id: "mark-note", placeholder: "Why?", ariaLabel: "Why", value: marks.get(cell)?.note ?? "" });
   const button = (label, kind) => element("button", { id: `mark-${kind}`, onclick: () => mark(cell, kind, note.value) }, label);
   if (marks.has(cell)) return [paragraph(`You marked it: ${marks.get(cell).kind}. `, button("Unmark", "none"))];
   if (status[cell] !== PRIMARY) {
-    return [note, element("p", { className: "controls" }, button("Must be published", "publish"), button("Must be hidden", "hide"))];
+    const buttons = [button("Publish", "publish"), button("Hide", "hide"), button("Hide and protect", "unsafe")];
+    return [note, element("p", { className: "controls" }, ...buttons),
+      element("p", { className: "note" }, "A cell that is only hidden may still be worked out from totals.")];
   }
   const declare = Object.assign(button("Declare safe and publish", "safe"), { disabled: true });
   note.oninput = () => (declare.disabled = !note.value.trim());
