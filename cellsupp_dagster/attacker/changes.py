@@ -34,6 +34,7 @@ class Changes:
 
     lower: Floats  # the protection levels of a change that fails the rules
     upper: Floats
+    failing: Mask  # the change fails the rules, and the spec asks only for a warning
     few: Mask  # the records cannot judge the change, and one or two contributors came or went
     untold: Mask  # nothing says how many contributors made the change
 
@@ -73,8 +74,14 @@ def find_changes(release: EarlierRelease, then: Floats, changed: Mask, table: Ta
         if not own.signed:  # like any lower level, it stops at the least that the cell can be
             lower[rows] = np.minimum(lower[rows], np.maximum(change + then[rows] - own.whole_units, 0.0))
     difference = _came_or_went(release, then, table, own)
-    left = changed & ~judged
-    return Changes(lower, upper, left & (difference > 0) & (difference <= FEW), left & np.isnan(difference))
+    left, failing = changed & ~judged, (upper + lower > 0) & (spec.outputs.changes == "warn")
+    return Changes(
+        lower * ~failing,
+        upper * ~failing,
+        failing,
+        left & (difference > 0) & (difference <= FEW),
+        left & np.isnan(difference),
+    )
 
 
 def _entries(release: EarlierRelease, table: Table) -> tuple[_Entries, _Entries] | None:

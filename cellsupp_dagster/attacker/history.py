@@ -51,7 +51,8 @@ class History:
     origin: Ints  # per auxiliary column: its row, counting through the releases
     today: Ints  # today's cell with the same codes, or ABSENT
     heir: Ints  # per auxiliary column: today's cell whose sole contributor it is presumed to have had, or ABSENT
-    few: Mask  # today's cells that were shown with another value, when they had one or two contributors more or less
+    failing: Mask  # today's cells that were shown with another value, whose change fails the rules and has no column
+    few: Mask  # or when they had one or two contributors more or less
     untold: Mask  # or when they had no one knows how many
 
     def codes(self, column: int) -> str:
@@ -143,6 +144,7 @@ def read_history(table: Table, spec: Spec) -> History | None:
         origin=np.r_[gone, changes.index],
         today=np.r_[np.arange(table.size), today[gone], today[changes.index]],
         heir=np.r_[np.where(rows["shared"].to_numpy()[gone], ABSENT, today[gone]), np.full(len(changes), ABSENT)],
+        failing=largest(rows["failing"] & ~unshown, today, table.size) > 0,
         few=largest(rows["few"] & ~unshown, today, table.size) > 0,
         untold=largest(rows["untold"] & ~unshown, today, table.size) > 0,
     )
@@ -201,8 +203,10 @@ def _rows(release: EarlierRelease, table: Table, spec: Spec) -> pd.DataFrame:
     if truth is not None and truth.rooms is not None:
         below, above = (np.where(release.hidden, room, np.inf) for room in truth.rooms)
     else:
-        sums = release.equations if table.additive else release.equations[:0]
-        below = value - (count_floors(sums, value, release.printed) if floor else -np.inf)
+        sums = sp.vstack([release.equations, implied_then(release, table, value)], format="csr")
+        below = value - (
+            count_floors(sums if table.additive else sums[:0], value, release.printed) if floor else -np.inf
+        )
         above = np.full(len(value), np.inf)
     marked = (release.lowest <= value) & (value <= release.highest)  # not so if the value is a poor estimate
     below = np.where(marked, np.minimum(below, value - release.lowest), below)
@@ -225,6 +229,7 @@ def _rows(release: EarlierRelease, table: Table, spec: Spec) -> pd.DataFrame:
             "shared": False if contributors is None else contributors > 1,
             "change_lower": changes.lower,
             "change_upper": changes.upper,
+            "failing": changes.failing,
             "few": changes.few,
             "untold": changes.untold,
         }

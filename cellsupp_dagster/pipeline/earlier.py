@@ -23,7 +23,7 @@ from cellsupp_dagster.table import Table
 
 log = logging.getLogger(__name__)
 
-_MOST_LPS = 2000  # with more primaries unproven than this, all of them count as exposed
+_MOST_WORK = 500_000  # LPs times their unknowns. Past it, each primary that is not quickly proven counts as exposed.
 
 
 def protects_earlier(spec: Spec, location: Location) -> bool:
@@ -36,9 +36,10 @@ def with_earlier(spec: Spec, earlier: Releases) -> Spec:
 
 
 def warn_of_changes(spec: Spec, table: Table, primaries: Primaries, hidden: Mask) -> None:
-    """Name the cells that two releases show with different values, where the rules could not judge the change."""
+    """Name the cells that two releases show with different values, where the difference may disclose."""
     histories = [found for name in spec.protected_values if (found := read_history(table.of(name), spec))]
     causes = {
+        "and the change fails the rules": [history.failing for history in histories],
         f"while their contributors changed by at most {FEW}": [history.few for history in histories],
         "and nothing says by how many contributors": [history.untold for history in histories],
     }
@@ -91,6 +92,6 @@ def _failing_primaries(problem: Problem, history: History, today: Mask) -> tuple
     )
     hints = find_witnesses(problem, hidden)
     unproven = verify(problem, hidden, hints).failures.cells
-    if hidden[unproven].sum() > _MOST_LPS:
+    if hidden[unproven].sum() * hidden.sum() > _MOST_WORK:
         return unproven, False
     return attack(problem, hidden, hints).failures.cells, True

@@ -21,6 +21,7 @@ from cellsupp_dagster.spec import Spec
 
 SEARCH_SETTINGS = {"method", "solver", "effort", "time_limit", "cleanup"}  # these leave the problem as it is
 MACHINE_SETTINGS = {"threads"}  # and these the pattern too
+_PROBLEM_OUTPUTS = {"small_mark", "changes"}  # the keys of `outputs` that change it
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,7 @@ def spec_hash(spec: Spec) -> str:
     )
     for entry in settings["previous"]:
         entry.update({key: entry[key] and _file_hash(entry[key]) for key in ("published", "cells")})
-    if spec.outputs.small_mark is not None:  # the one key of `outputs` that tells the reader something
-        settings["small_mark"] = True
+    settings |= spec.outputs.model_dump(include=_PROBLEM_OUTPUTS)  # which a dump has only where they are used
     return digest(json.dumps(settings, default=_file_hash))
 
 

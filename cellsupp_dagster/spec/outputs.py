@@ -42,6 +42,8 @@ class Outputs(Section):
 
     `auto` is `protect` for a Dagster partition and `replace` elsewhere.
     """
+    changes: Literal["protect", "warn"] = "protect"
+    """What becomes of a cell whose change since an earlier release fails the rules: it is hidden, or only named."""
     approval: Literal["none", "required"] = "none"
     """With `required`, only a draft that someone has approved can be published."""
 

@@ -72,6 +72,15 @@ def test_the_change_of_a_cell_that_both_releases_hide_cannot_be_worked_out_eithe
     assert ("A", "Total") in hidden(release(revised, contributor="firm"))
 
 
+def test_a_change_is_only_named_on_request(release):
+    keys = {"contributor": "firm", "outputs": {"republish": "protect", "changes": "warn"}}
+    release(FIRMS, **keys)
+    second = release(LATE, **keys)
+    assert hidden(second) == set()
+    assert "the change fails the rules" in warnings(second)
+    assert warnings(second).count("(trade=") == len(ABOVE_LATE)
+
+
 def test_a_change_that_must_be_published_is_named(release):
     keys = {"contributor": "firm", "overrides": [{"cell": {}, "status": "publish"}]}
     release(FIRMS, **keys)

@@ -3,6 +3,7 @@
 import uuid
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -192,6 +193,18 @@ def test_replacing_a_different_release_warns_in_the_log_and_the_record(spec, loc
     for frame, warns in ((firms(), False), (firms(), False), (firms().replace(PLANTED, PLANTED + 1), True)):
         record = steps.run(spec, location, frame).data.record
         assert ("outputs.republish" in caplog.text) == ("outputs.republish" in str(record["warnings"])) == warns
+
+
+@pytest.mark.parametrize("method", ["auto", "h1"])
+def test_turning_the_cleanup_on_and_going_on_from_the_stored_pattern_cleans_it(tmp_path, method):
+    rows = np.random.default_rng(1).integers(1, [9, 9, 1000], (260, 3))
+    path = write_spec(tmp_path, pd.DataFrame(rows, columns=["activity", "size", "sales"]))
+    off, on = (load_spec(path, [f"suppression={{method: {method}, cleanup: {flag}}}"]) for flag in ("false", "true"))
+    table, primaries, uncleaned = first_steps(off)
+    store.save(steps.suppression_pattern(off, table, primaries), tmp_path / "chosen")
+    cleaned = steps.cleaned_pattern(on, table, primaries, store.load(tmp_path / "chosen"))
+    assert cleaned.figures["objective"] < cleaned.figures["objective_before_cleanup"] == uncleaned.figures["objective"]
+    assert np.array_equal(cleaned.data.pattern.hidden, first_steps(on)[2].data.pattern.hidden)
 
 
 def test_the_number_of_threads_makes_nothing_stale(tmp_path):
