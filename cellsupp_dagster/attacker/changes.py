@@ -123,7 +123,7 @@ def _summarize(earlier: _Entries, today: _Entries, then: Codes, now: Codes, plac
         count = np.where(nameless[key], np.abs(data), 1.0)  # as a weight, since that stands for so many contributors
         found = Contributions(np.zeros((1, end - start), np.int32), cell, np.arange(len(cell)), size, count)
         summary = found.summarize([sp.identity(end - start, format="csr")], places)[0]
-        total = np.bincount(cell, size * count, end - start)
+        total = np.bincount(cell, size * count, end - start).astype(np.float64)
         parts.append((summary.magnitude, np.bincount(cell, count, end - start), summary.largest, total))
     magnitude, contributors, largest, total = map(np.concatenate, zip(*parts, strict=True))
     return Summary(magnitude, contributors, largest), total

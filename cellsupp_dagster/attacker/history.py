@@ -79,6 +79,7 @@ class History:
     def rooms(self) -> tuple[Floats, Floats]:
         """How far each column could fall and rise, for all that the earlier files and the spec's bounds say."""
         below, above = (np.where(self.change, np.inf, room) for room in rooms(self.value, {}, self.spec))
+        below[below < 0] = np.inf  # the figure was signed then, and is no longer
         return np.minimum(below, self.room_below), np.minimum(above, self.room_above)
 
     def added_to(self, problem: Problem, declared_safe: Mask) -> Problem:

@@ -47,4 +47,4 @@ def _merged(codes: np.ndarray, recode: Mapping[str, Sequence[str]], others: np.n
     """One release's codes, with the other release's new code for each that it merges."""
     kept = set(others)
     merged = {old: new for new, olds in recode.items() for old in olds if old not in kept}
-    return [merged.get(code, code) for code in codes]
+    return [merged.get(code, code) for code in map(str, codes)]

@@ -138,6 +138,12 @@ def test_replacing_a_release_of_another_table_says_that_nothing_could_be_counted
     assert "could not be counted" in warnings(second)
 
 
+def test_a_figure_that_was_signed_can_be_followed_by_one_that_is_not(release):
+    rows = FIRMS.drop(range(1, 6))
+    first = hidden(release(rows.assign(v=rows.v.mask(rows.index == 0, -50)), signed=True))
+    assert hidden(release(rows)) >= first
+
+
 def under(n):
     return {"input": {"kind": "cells"}, "rules": [{"rule": "small_count", "n": n}]}
 

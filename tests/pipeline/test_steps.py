@@ -197,8 +197,9 @@ def test_replacing_a_different_release_warns_in_the_log_and_the_record(spec, loc
 
 @pytest.mark.parametrize("method", ["auto", "h1"])
 def test_turning_the_cleanup_on_and_going_on_from_the_stored_pattern_cleans_it(tmp_path, method):
-    rows = np.random.default_rng(1).integers(1, [9, 9, 1000], (260, 3))
-    path = write_spec(tmp_path, pd.DataFrame(rows, columns=["activity", "size", "sales"]))
+    rows = np.random.default_rng(1).integers(1, [6, 5, 4, 1000], (200, 4))
+    names = ["activity", "size", "form"]
+    path = write_spec(tmp_path, pd.DataFrame(rows, columns=[*names, "sales"]), dimensions={name: {} for name in names})
     off, on = (load_spec(path, [f"suppression={{method: {method}, cleanup: {flag}}}"]) for flag in ("false", "true"))
     table, primaries, uncleaned = first_steps(off)
     store.save(steps.suppression_pattern(off, table, primaries), tmp_path / "chosen")
