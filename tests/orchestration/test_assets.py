@@ -24,6 +24,7 @@ from tests.support.orchestration import (
     checks,
     failure,
     figures,
+    lineage,
     materialized,
     run,
     search_config,
@@ -78,23 +79,9 @@ def test_metadata_has_the_figures_of_the_run_record(published):
 
 def test_column_lineage_leads_from_the_public_file_back_to_the_input(published):
     example, result, _ = published
-    columns = {step: [c.name for c in figures(result, step)["dagster/column_schema"].columns] for step in STEPS}
-    assert columns["published_table"] == list(pd.read_parquet(example.public()).columns)
-
-    assert set(columns["validated_table"]) <= set(pd.read_parquet(example.confidential("cells.parquet")))
-    for step in set(STEPS) - {"validated_table"}:
-        stored = example.confidential("steps").glob(f"{step}/*.parquet")
-        assert any(set(columns[step]) <= set(pd.read_parquet(file)) for file in stored)
-
-    def sources(step, column):
-        assert column in columns[step]
-        if step == "raw_table":
-            return {column}
-        deps = figures(result, step)["dagster/column_lineage"].deps_by_column[column]
-        return set().union(*(sources(dep.asset_key.path[-1], dep.column_name) for dep in deps))
-
-    assert sources("published_table", "location") == {"region", "district"}
-    assert sources("published_table", "suppressed") == {"firm", "turnover"}
+    sources = lineage(example, result)
+    assert sources["location"] == {"region", "district"}
+    assert sources["suppressed"] == {"firm", "turnover"}
 
 
 def test_intermediate_assets_are_parquet_for_the_owner_alone(published):
@@ -236,7 +223,7 @@ def test_the_example_loads_without_a_warning():
         warnings.simplefilter("error")
         defs = runpy.run_path(str(ROOT / "definitions.py"))["defs"]
         dg.Definitions.validate_loadable(defs)
-    assert len(defs.resolve_all_asset_keys()) == 12
+    assert len(defs.resolve_all_asset_keys()) == 24
     for asset in defs.assets:
         assert asset.get_asset_spec().description
     for spec in (spec for asset in [*defs.assets, *defs.asset_checks] for spec in asset.check_specs):
@@ -263,3 +250,19 @@ def test_eia_materializes_and_passes_the_judge(shared, tmp_path):
     assert result.success, failure(result)
     assert figures(result, "published_table")["cells"] == 5525
     call(sys.executable, shared / "judge/judge.py", spec, tmp_path / "public/eia.parquet")
+
+
+@pytest.mark.parametrize(("republish", "exposed"), [("replace", 1), ("protect", None)])
+def test_a_check_warns_of_what_a_replaced_release_and_the_new_one_expose_together(sales, republish, exposed):
+    def publish(trade):
+        """The one primary is protected by cells of this trade, the cheapest."""
+        costs = ", ".join(f"{{cell: {{trade: {trade}, area: {area}}}, cost: 1}}" for area in "NS")
+        result = run(sales.defs(settings=[f"outputs.republish={republish}", f"overrides=[{costs}]"]))
+        assert result.success, failure(result)
+        return next(found for found in result.get_asset_check_evaluations() if found.check_name == "replaced_release")
+
+    assert publish("B").passed
+    check = publish("C")
+    assert check.passed == (exposed is None)
+    if exposed:
+        assert (check.severity, check.metadata["exposed"].value) == (dg.AssetCheckSeverity.WARN, exposed)
