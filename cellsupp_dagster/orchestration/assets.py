@@ -26,6 +26,10 @@ from cellsupp_dagster.spec import Spec
 Made = dg.MaterializeResult[Step]
 
 _RAW_TABLE = "The input's records or cells, versioned by their content and the spec. Confidential."
+_APPROVED_TABLE = (
+    "The public table, written once a reviewer has approved its draft. Until then, runs succeed and leave it as it is. "
+    "To review the draft, see draft_report and approve in the metadata of cleaned_pattern."
+)
 
 
 class SearchConfig(dg.Config):
@@ -142,6 +146,7 @@ def build_assets(
         "validated_table",
         "primary_cells",
         "cleaned_pattern",
+        description=_APPROVED_TABLE if spec.outputs.approval == "required" else None,
         output_required=False,
         dagster_type=Step,
     )

@@ -19,6 +19,11 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("ui")
 
 
+@pytest.fixture
+def pictures(folder):
+    return Path(os.environ.get("CELLSUPP_SCREENSHOTS", folder))
+
+
 @pytest.fixture(scope="module")
 def page(browser, folder):
     Example(folder)
@@ -51,9 +56,7 @@ def finished(page, query):
     return wait_for(status, query)
 
 
-def test_launch_a_run_and_see_its_lineage_checks_and_metadata(page, folder):
-    pictures = Path(os.environ.get("CELLSUPP_SCREENSHOTS", folder))
-
+def test_launch_a_run_and_see_its_lineage_checks_and_metadata(page, folder, pictures):
     def see(*texts):
         for text in texts:
             page.get_by_text(text).first.wait_for()
@@ -108,7 +111,7 @@ def test_a_backfill_publishes_each_month(page, folder):
     ]
 
 
-def test_a_reviewer_approves_a_draft_by_its_link(page, folder):
+def test_a_reviewer_approves_a_draft_by_its_link(page, folder, pictures):
     def launch(button):
         page.get_by_role("button", name=button).click()
         if button == "Materialize all":
@@ -127,11 +130,12 @@ def test_a_reviewer_approves_a_draft_by_its_link(page, folder):
     page.goto("/assets/schools/cleaned_pattern")
     link = page.get_by_role("link", name="Approve and publish this draft")
     link.scroll_into_view_if_needed()
-    page.screenshot(path=Path(os.environ.get("CELLSUPP_SCREENSHOTS", folder)) / "draft.png")
+    page.screenshot(path=pictures / "draft.png")
     page.goto(link.get_attribute("href"))
     editor = page.locator(".CodeMirror").filter(has_text="approved_by")
     editor.evaluate("""e => e.CodeMirror.setValue(e.CodeMirror.getValue().replace("''", "A reviewer"))""")
     page.get_by_text("No errors").wait_for()
+    page.screenshot(path=pictures / "approval.png")
     launch("Launch Run")
     record = json.loads((folder / "releases/confidential/schools.run.json").read_text())
     assert record["approval"]["by"] == "A reviewer"
