@@ -53,7 +53,7 @@ def figure_problem(figure: Table, primaries: Primaries, spec: Spec) -> tuple[Pro
     """One figure with its earlier releases, whether or not it can be protected."""
     history = _history(figure, spec)
     problem = _of_figure(figure, primaries.of(figure.name), history, spec)
-    return problem if history is None else history.added_to(problem, primaries.declared_safe), history
+    return problem if history is None else history.added_to(problem, primaries.of(figure.name)), history
 
 
 def cell_namer(table: Table, spec: Spec) -> Callable[[int], str]:

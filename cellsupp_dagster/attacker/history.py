@@ -16,6 +16,7 @@ from cellsupp_dagster.attacker.leeway import leeway
 from cellsupp_dagster.attacker.recodes import across_recodes
 from cellsupp_dagster.attacker.revisions import compare, equal
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Problem
+from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.floors import count_floors, has_floor
@@ -82,9 +83,9 @@ class History:
         below[below < 0] = np.inf  # the figure was signed then, and is no longer
         return np.minimum(below, self.room_below), np.minimum(above, self.room_above)
 
-    def added_to(self, problem: Problem, declared_safe: Mask) -> Problem:
+    def added_to(self, problem: Problem, primaries: Primaries) -> Problem:
         """Today's problem with the earlier equations and the auxiliary cells."""
-        return _with_history(problem, self, declared_safe)
+        return _with_history(problem, self, primaries)
 
 
 def read_history(table: Table, spec: Spec) -> History | None:
@@ -151,7 +152,7 @@ def read_history(table: Table, spec: Spec) -> History | None:
     )
 
 
-def _with_history(problem: Problem, history: History, declared_safe: Mask) -> Problem:
+def _with_history(problem: Problem, history: History, primaries: Primaries) -> Problem:
     """What was hidden keeps its levels, or stays incomputable."""
     size, count = problem.size, len(history.origin)
 
@@ -161,7 +162,7 @@ def _with_history(problem: Problem, history: History, declared_safe: Mask) -> Pr
     below_then, above_then = history.rooms()
     below = np.minimum(padded(problem.room_below, below_then[size:]), history.room_below)
     above = np.minimum(padded(problem.room_above, above_then[size:]), history.room_above)
-    binding = ~(history.change & declared_safe[history.today])
+    binding = ~(history.change & primaries.declared_safe[history.today])
     lower = np.maximum(padded(problem.lower, 0.0), history.lower * binding)
     upper = np.maximum(padded(problem.upper, 0.0), history.upper * binding)
 
@@ -190,7 +191,7 @@ def _with_history(problem: Problem, history: History, declared_safe: Mask) -> Pr
         room_above=above,
         cost=padded(problem.cost, 0.0),
         forced=padded(problem.forced, True),
-        sensitive=padded(problem.sensitive | history.primary[:size], False),
+        sensitive=padded(problem.sensitive | (history.primary[:size] & ~primaries.primary), False),
         lower=np.where(bare, fall, lower),
         upper=np.where(bare, rise, upper),
         insiders=insiders,
@@ -212,7 +213,8 @@ def _rows(release: EarlierRelease, table: Table, spec: Spec) -> pd.DataFrame:
     marked = (release.lowest <= value) & (value <= release.highest)  # not so if the value is a poor estimate
     below = np.where(marked, np.minimum(below, value - release.lowest), below)
     above = np.where(marked, np.minimum(above, release.highest - value), above)
-    changes = find_changes(release, value, ~same & np.append(table.judged, False)[release.today], table, spec)
+    changed = ~same & ~equal(value, table.value[release.today]) & np.append(table.judged, False)[release.today]
+    changes = find_changes(release, value, changed, table, spec)
     # A sum of weights says nothing of how many there were.
     contributors = None if truth is None or truth.weighted else truth.contributors
     return pd.DataFrame(

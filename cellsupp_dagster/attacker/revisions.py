@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 from cellsupp_dagster.attacker.earlier import EarlierRelease
@@ -12,6 +13,8 @@ from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.table import Table
+from cellsupp_dagster.table.equations import equation_matrix
+from cellsupp_dagster.table.keys import ABSENT
 
 _log = logging.getLogger(__name__)
 
@@ -23,7 +26,7 @@ def compare(release: EarlierRelease, table: Table, signed: bool, floor: bool) ->
     """Each row's value then, and whether today's table has the same cell with the same value."""
     now = np.append(table.value, np.nan)[release.today]
     if release.truth is not None:
-        return release.truth.value, equal(release.truth.value, now)
+        return release.truth.value, equal(release.truth.value, now) & ~_recomposed(release, release.truth.value, table)
     hidden = release.hidden
     unchanged = equal(release.shown, now, release.rounding)
     start = np.nan_to_num(np.where(hidden | unchanged, now, release.shown))
@@ -43,6 +46,33 @@ def compare(release: EarlierRelease, table: Table, signed: bool, floor: bool) ->
 
 def equal(first: Floats, second: Floats, rounding: float = 0.0) -> Mask:
     return np.abs(first - second) <= FLOAT_NOISE * np.abs(second) + rounding
+
+
+def _recomposed(release: EarlierRelease, then: Floats, table: Table) -> Mask:
+    """The totals that have lost or gained a code whose cell is zero, as when a school closes or opens.
+
+    Their value is the same, but a reader could know that only by knowing the zero, which may be the secret. Their other
+    parts still tie the two releases together.
+    """
+    paired = np.isin(np.arange(table.size), release.today)
+    gone, new = np.zeros(len(then), bool), np.zeros(table.size, bool)
+    for old, now, rows, cells in zip(release.dimensions, table.dimensions, release.codes, table.codes, strict=False):
+        used_then, used_now = old.codes[np.unique(rows)].tolist(), now.codes[np.unique(cells)].tolist()
+        gone |= ~pd.Index(old.codes).isin([old.total, *used_now])[rows]
+        new |= ~pd.Index(now.codes).isin([now.total, *used_then])[cells]
+    lost = _above_zeros(release.equations, then, release.today != ABSENT, gone & release.hidden)
+    gained = _above_zeros(equation_matrix(table.axes), table.value, paired, new)
+    return lost | np.append(gained, False)[release.today]
+
+
+def _above_zeros(equations: sp.csr_matrix, value: Floats, paired: Mask, among: Mask) -> Mask:
+    """The totals over zeros that are `among` these and not in the other release, if that has all their other parts."""
+    total, parts, lone = (equations < 0).indices, equations.maximum(0), ~paired & (value == 0)
+    linked = (parts @ (~paired & ~lone) == 0) & ((parts @ paired > 0) | lone[total])
+    found = lone & among
+    while not found[above := total[linked & (parts @ found > 0)]].all():
+        found[above] = True
+    return found
 
 
 def _least_change(release: EarlierRelease, start: Floats, overlap: Floats, signed: bool, floor: bool) -> Floats:

@@ -35,9 +35,8 @@ def explaining_failure(spec: Spec, table: Table, marks: Primaries) -> Iterator[N
         else:
             lines[0] += " Even with every cell suppressed, the attacker knows enough."
         if spec.previous:
-            lines.append(
-                "What the earlier releases showed cannot be taken back. Give `cells` for each, if you have not."
-            )
+            advice = "" if all(release.cells for release in spec.previous) else " Give `cells` for each."
+            lines.append(f"What the earlier releases showed cannot be taken back.{advice}")
         if spec.outputs.small_mark is not None:
             lines.append(
                 "outputs.small_mark tells which suppressed counts are small. Remove it, or merge small classes."

@@ -205,6 +205,22 @@ def test_splitting_codes_does_not_publish_the_parts_of_an_earlier_primary(releas
     assert today & {("B", "N"), ("B", "W")}
 
 
+ZEROS = {"input": {"kind": "cells"}, "rules": [{"rule": "small_count", "n": 3, "zeros": True}]}
+WITH_A_ZERO = square([9, 7, 20, 9, 8, 30, 0, 15, 25])
+
+
+@pytest.mark.parametrize("order", [("ABC", "AB"), ("AB", "ABC")], ids=["closes", "opens"])
+def test_a_code_with_a_hidden_zero_can_come_or_go(release, order):
+    first, second = (hidden(release(WITH_A_ZERO[WITH_A_ZERO.trade.isin(list(codes))], **ZEROS)) for codes in order)
+    assert ("Total", "N") in first | second  # shown twice with one value, it would tell that (C, N) is zero
+
+
+def test_a_hidden_zero_cannot_lose_its_row_while_its_codes_stay(release):
+    release(WITH_A_ZERO, **ZEROS)
+    with pytest.raises(ProtectionError, match=r"\(trade=C, region=N\) of the earlier release"):
+        release(WITH_A_ZERO[WITH_A_ZERO.v > 0], **COUNTS)
+
+
 def survey():
     rng = np.random.default_rng(3)
     rows = pd.DataFrame({"trade": rng.choice(list("ABCD"), 70), "district": rng.choice(["N1", "N2", "S1", "S2"], 70)})
