@@ -20,18 +20,18 @@ BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 DAGSTER_HOME = ROOT / ".dagster"
 
 
-def run(program: str, *arguments: str | Path) -> int:
+def run(program: str, *arguments: str | Path, stdout: int | None = None) -> int:
     """Run one of the environment's programs, and return its exit status."""
     env = os.environ | {"DAGSTER_HOME": str(DAGSTER_HOME), "PATH": os.pathsep.join([str(BIN), os.environ["PATH"]])}
-    with subprocess.Popen([BIN / program, *arguments], cwd=ROOT, env=env) as process:
+    with subprocess.Popen([BIN / program, *arguments], cwd=ROOT, env=env, stdout=stdout) as process:
         try:
             return process.wait()
         except KeyboardInterrupt:  # the terminal has told the program too, and it may need a moment
             sys.exit(process.wait())
 
 
-def require(program: str, *arguments: str | Path) -> None:
-    if status := run(program, *arguments):
+def require(program: str, *arguments: str | Path, stdout: int | None = None) -> None:
+    if status := run(program, *arguments, stdout=stdout):
         sys.exit(status)
 
 
@@ -51,7 +51,7 @@ def install() -> None:
         require("python", *pip, *project)
     print("Compiling the search, once, by protecting the example.", flush=True)
     with tempfile.TemporaryDirectory() as folder:
-        require("cellsupp", "run", "data/turnover.yaml", "--out", folder, "--quiet")
+        require("cellsupp", "run", "data/turnover.yaml", "--out", folder, "--quiet", stdout=subprocess.DEVNULL)
     done.touch()
 
 
@@ -73,7 +73,7 @@ def test(arguments: Sequence[str]) -> None:
 def lint() -> None:
     require("ruff", "check", ".")
     require("ruff", "format", "--check", ".")
-    require("lint-imports", "--no-cache")
+    require("lint-imports", "--no-cache", "--no-logo")
     require("mypy")
 
 
