@@ -23,12 +23,12 @@ import dagster as dg
 from dagster_celery import celery_executor
 
 from cellsupp_dagster import build_suppression_defs
-from cellsupp_dagster.storage.location import Location
+from cellsupp_dagster.storage.transaction import Transaction
 
 HERE = Path(__file__).parent
 
 
-def install(*arguments, install=Location._install):
+def install(*arguments, install=Transaction._install):
     if (HERE / "trap").exists():
         (HERE / "trap").unlink()
         (HERE / "caught.tmp").write_text(str(os.getpid()))
@@ -37,7 +37,7 @@ def install(*arguments, install=Location._install):
     install(*arguments)
 
 
-Location._install = install
+Transaction._install = install
 options = {"output_dir": HERE / "releases", "executor_def": celery_executor}
 months = dg.StaticPartitionsDefinition(["2025-01"])
 defs = dg.Definitions.merge(
