@@ -2,72 +2,86 @@
 
 from __future__ import annotations
 
+import os
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Mask, Pattern, Problem
 from cellsupp_dagster.spec.suppression import Suppression
-from cellsupp_dagster.suppression import paper
+from cellsupp_dagster.suppression import paper, tuning
+from cellsupp_dagster.suppression.search import dense_search, whole_numbers
+from cellsupp_dagster.suppression.search.clock import Clock
 from cellsupp_dagster.suppression.search.decomposition import decompose
+from cellsupp_dagster.suppression.search.first_pattern import first_pattern, prove_pattern
 from cellsupp_dagster.suppression.search.local_search import Improver
-from cellsupp_dagster.suppression.search.model_search import load_kernels
+from cellsupp_dagster.suppression.search.model_search import Resources, load_kernels
 from cellsupp_dagster.suppression.search.problem_search import ProblemSearch
+from cellsupp_dagster.suppression.search.progress import Progress
 from cellsupp_dagster.suppression.solver import check_solver, expired
 
 
 def suppress(problem: Problem, settings: Suppression) -> Pattern:
     """A safe pattern, even where the time limit cuts the search short. Raises Unprotectable where there is none."""
-    job = _workspace(problem, settings)
-    if settings.method == "auto":
-        return _best(job) if settings.effort == "best" else _standard(job, settings.cleanup)
-    if settings.method == "exact" and not paper.exact_fits(problem):
-        return _exact(job)
-    return _by_the_paper(job, settings)
+    with _searching(problem, settings) as job:
+        if settings.method != "auto" and (settings.method != "exact" or paper.exact_fits(problem)):
+            return _by_the_paper(job, settings)
+        job.protect(first_pattern)
+        if settings.method == "exact":
+            return _exact(job)
+        if settings.effort == "best" and not settings.cleanup:  # no later step would make the effort
+            return _improved(job, settings)
+        return replace(_with_sums(job, improve=False), time_limited=_out_of_time(job))
 
 
 def clean(problem: Problem, pattern: Pattern, settings: Suppression) -> Pattern:
-    """Publish again each secondary that no primary needs (Fagan, section 7)."""
-    spent_its_budget = settings.method == "auto" and settings.effort == "standard"
-    if not settings.cleanup or pattern.minimal or spent_its_budget:
+    """Improve the pattern if the spec asks for a cleanup, and in any case prove its counts in whole numbers."""
+    improving = settings.cleanup and not pattern.minimal
+    if not improving and not problem.units.any():
         return pattern
-    job = _workspace(problem, settings)
-    job.resume(pattern.hidden, pattern.witnesses)
-    job.add_sums(pattern.hidden)
-    job.protect()
-    minimal = job.search.clean()
-    job.protect_sums()
-    if problem.objective(job.hidden) > problem.objective(pattern.hidden):
-        return pattern  # the sums that the cleanup revealed cost more than it saved
-    return replace(
-        pattern,
-        hidden=job.hidden,
-        witnesses=job.witnesses(),
-        minimal=minimal and not job.has_sums,
-        time_limited=pattern.time_limited or (expired(job.deadline) and not minimal),
-    )
+    with _searching(problem, settings, pattern.dense) as job:
+        best = pattern
+        if improving:
+            job.resume(pattern.hidden, pattern.witnesses)
+            better = _improved(job, settings) if settings.method == "auto" else _cleaned(job, pattern)
+            if problem.objective(better.hidden) <= problem.objective(pattern.hidden):  # revealed sums may cost more
+                best = better
+            best = replace(best, time_limited=pattern.time_limited or better.time_limited)
+        return _in_whole_numbers(job, best) if problem.units.any() else best
 
 
 def find_witnesses(problem: Problem, hidden: Mask) -> sp.csr_matrix:
     """Witnesses for as much as is quickly proven of a fixed pattern. They are hints, for the audit to check."""
-    job = ProblemSearch(problem)
+    job = ProblemSearch(problem, Resources(threads=_cores()))
     if not job.add_sums(hidden):
         job.resume(hidden)
-    job.search.check()
+    prove_pattern(job.search)
     return job.witnesses()
 
 
-def _workspace(problem: Problem, settings: Suppression) -> ProblemSearch:
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _searching(problem: Problem, settings: Suppression, dense: bool = False) -> Iterator[ProblemSearch]:
     load_kernels()  # their first use compiles them, which is no part of the time limit
-    deadline = None if settings.seconds is None else time.monotonic() + settings.seconds
-    return ProblemSearch(problem, check_solver(settings.solver), deadline)
+    with Clock(None if settings.seconds is None else time.monotonic() + settings.seconds) as clock:
+        threads = min(settings.threads or _cores(), _cores())
+        yield ProblemSearch(problem, Resources(check_solver(settings.solver), threads, clock), dense)
+
+
+def _out_of_time(job: ProblemSearch) -> bool:
+    return expired(job.resources.clock.deadline)
 
 
 def _by_the_paper(job: ProblemSearch, settings: Suppression) -> Pattern:
     """The paper's choice, with its witnesses, and with what insiders or a time limit leave to be added."""
-    choice = paper.METHODS[settings.method](job.problem, settings.solver, job.deadline)
+    choice = paper.METHODS[settings.method](job.problem, settings.solver, job.resources.clock.deadline)
     job.resume(choice.hidden | job.problem.forced)
     job.search.check()
     job.protect()
@@ -84,13 +98,53 @@ def _by_the_paper(job: ProblemSearch, settings: Suppression) -> Pattern:
     )
 
 
-def _standard(job: ProblemSearch, cleanup: bool) -> Pattern:
+def _cleaned(job: ProblemSearch, pattern: Pattern) -> Pattern:
+    """The paper's cleanup: publish again each secondary that no primary needs (Fagan, section 7)."""
+    job.add_sums(pattern.hidden)
     job.protect()
-    if not cleanup:
-        return replace(_with_sums(job, improve=False), time_limited=expired(job.deadline))
+    minimal = job.search.clean()
+    job.protect_sums()
+    return replace(
+        pattern,
+        hidden=job.hidden,
+        witnesses=job.witnesses(),
+        minimal=minimal and not job.has_sums,
+        time_limited=_out_of_time(job) and not minimal,
+    )
+
+
+def _improved(job: ProblemSearch, settings: Suppression) -> Pattern:
+    job.protect()
+    if job.search.is_dense:
+        dense_search.standard(job.search)
+        if settings.effort == "best":
+            dense_search.until_stopped(job.search)
+        return replace(_with_sums(job, improve=False), time_limited=_out_of_time(job))
     improver = Improver(job.search)
     improver.standard()
+    if settings.effort == "best":
+        _prove_and_improve(improver)
     return _finish(job, improver)
+
+
+def _in_whole_numbers(job: ProblemSearch, pattern: Pattern) -> Pattern:
+    job.resume(pattern.hidden, pattern.witnesses)
+    job.add_sums(pattern.hidden)
+    job.protect()
+    whole_numbers.mend(job.search, job.table_size <= tuning.ALL_IN_WHOLE_NUMBERS)
+    hidden = job.hidden | pattern.hidden
+    while job.add_sums(hidden):
+        job.protect()
+        whole_numbers.mend(job.search, job.table_size <= tuning.ALL_IN_WHOLE_NUMBERS)
+        hidden |= job.hidden
+    same = bool((hidden == pattern.hidden).all())
+    return replace(
+        pattern,
+        hidden=hidden,
+        witnesses=job.witnesses(),
+        optimal=pattern.optimal and same,
+        minimal=pattern.minimal and same,
+    )
 
 
 def _with_sums(job: ProblemSearch, improve: bool) -> Pattern:
@@ -105,35 +159,34 @@ def _with_sums(job: ProblemSearch, improve: bool) -> Pattern:
 
 
 def _exact(job: ProblemSearch) -> Pattern:
-    job.protect()
     improver = Improver(job.search)
     improver.standard()
     decompose(improver)
     return _finish(job, improver)
 
 
-def _best(job: ProblemSearch) -> Pattern:
+def _prove_and_improve(proving: Improver) -> None:
     """The decomposition on one thread, and more of the standard search on another.
 
     The first never hears from the second, so a pattern that it proves optimal is the same in every run.
     """
-    job.protect()
-    proving = Improver(job.search)
-    proving.standard()
-    other = Improver(job.search.fork())
-    with ThreadPoolExecutor(1) as pool:
+    resources = proving.search.resources
+    if resources.threads == 1:
+        decompose(proving)
+        return
+    with Clock(resources.clock.deadline) as clock, ThreadPoolExecutor(1) as pool:
+        other = Improver(proving.search.fork(replace(resources, clock=clock, progress=Progress())))
         improving = pool.submit(other.until_stopped, proving)
         try:
             decompose(proving)
             if not proving.optimal:
                 improving.result()
         finally:
-            other.search.cancelled.set()
+            clock.stop()
     improving.result()
     if not proving.optimal:
         proving.relaxation.bound = max(proving.relaxation.bound, other.relaxation.bound)
         proving.best = min(other.best, proving.best, key=lambda best: (best.objective, not best.minimal))
-    return _finish(job, proving)
 
 
 def _finish(job: ProblemSearch, improver: Improver) -> Pattern:
@@ -148,5 +201,5 @@ def _finish(job: ProblemSearch, improver: Improver) -> Pattern:
         lower_bound=min(bound, objective) if proven or improver.relaxation.bound else None,
         optimal=proven and objective <= unsummed,
         minimal=improver.best.minimal and not job.has_sums,
-        time_limited=expired(job.deadline) and not proven,
+        time_limited=_out_of_time(job) and not proven,
     )

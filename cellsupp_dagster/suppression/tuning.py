@@ -68,3 +68,64 @@ RESTART_PRICE = 1.02  # and buys a cell for its cost times this, less its value 
 SEPARATING_THRESHOLDS = (0.6, 0.3, 0.01)  # the roundings of the covering LP that are checked for new cuts
 STALLED = 1.001  # the bound has stalled once three LPs have raised it by less than this factor
 WORK_PER_COVERING_TERM = 800  # what HiGHS takes for the covering LP, in the kernels' steps
+
+# --- Dense tables: when (search/first_pattern.py) ---
+PROBE, PROBE_PER_CELL = 30_000_000, 100  # work that the sparse LPs get to show their pace
+SLOW_PACE = 1_000_000  # work for each requirement, from which the table counts as dense
+
+# --- Cubes (kernels/dense/cubes.py) ---
+MOST_FREE_CUBES, MOST_PAID_CUBES = 6, 24  # in one witness
+WORK_PER_FREE_CUBE, WORK_PER_PAID_CUBE = 30_000, 60_000
+LEAVES_TRIED = 16  # that may rise with a primary total, in one dimension
+MOVES_TRIED = 256  # in one dimension
+CUBE_SHUNNING = 100  # an insider's cell counts as this many corners, where the witness must answer that insider
+
+# --- Choosing a box (kernels/dense/boxes.py) ---
+POSITIONS_PER_MEMBER = 20  # the most that a box may hold, usable or not
+CODES_TRIED = 64  # for each one that is added
+NEARNESS = 3  # a cell counts this many times more for each dimension in which it has the seed's code
+BOX_JITTER = 0.3  # blurs the choice, so that no two boxes are alike
+
+# --- The LP in a box (kernels/dense/tableau.py, box_simplex.py, witnesses.py) ---
+PIVOT_THRESHOLD = 0.5  # the least pivot that eliminates a row, as a share of the row's largest entry
+EXCHANGE_THRESHOLD = 0.1  # the same within a column, for one that only makes the basis cheaper
+SPARSE_COLUMN = 6  # a column is sparse if fewer than one in this many entries are not zero
+MOST_ACTIVE_ROWS = 800
+ROWS_AT_ONCE = 16
+WIDEST_WEIGHTS = 1e9  # the dearest to the cheapest; any more would drown the cheap ones in rounding errors
+BOX_FRICTION = 0.01  # the weight of a cell that costs nothing, where the cheapest other one has 1
+BOX_SPREAD = 0.3  # each weight rises at random by up to this share, against dual degeneracy
+BOX_SHUNNING = 30  # frictions more for an insider's cell, where the witness must answer that insider
+LEAST_BOX_ROOM = 0.2  # in levels: caps the price by the unit of a small cell
+
+# --- Boxes (search/boxes.py, kernels/finding.py) ---
+SMALLEST_BOX, LARGEST_BOX = 500, 4200  # cells; the largest tableau takes 140 MB
+BOX_SCALE = 210_000  # a sweep's boxes have this many cells, over the square root of the table's
+WORK_PER_BOX_LP = 10  # times the square of the box's size
+STEEPNESS = 4.0  # weights are prices to this power, so that many cheap cells are preferred to one dear one
+TYPICAL_PERCENTILE = 25  # of the prices: the *typical* price
+BOXES_TRIED, BOX_GROWTH, BAR_GROWTH = 4, 1.4, 3  # for one witness: each is larger, and a dearer answer will do
+DESCENT_BOX = 800  # hidden cells
+PASSING_VISIT, MOST_VISITS = 0.3, 2  # a descent's seed has a whole visit, and each other member this share
+JITTER_PER_LOYALTY = 0.6  # a descent's prices are blurred by this times what its loyalty lacks of 1
+PROVING_BOXES = (500, 1200, 3000)  # hidden cells, for an audit's witnesses
+
+# --- Improving a dense table (search/dense_search.py) ---
+CUBES_SUFFICE = 0.3  # secondaries for each primary, up to which the cubes' pattern is only cleaned
+RUNGS = (2, 4, 10)  # the dearest cell that each sweep may buy, in typical prices
+BARGAINING, BARGAINING_PER_CELL = 1_000_000_000, 15_000  # work for the requirements beyond those
+BARGAINING_BOX, LOWEST_BAR = 1000, 4  # the first box for each, and the least cost that will do, in typical prices
+BARGAINS_AT_ONCE, THRIFT_GROWTH = 4, 1.3  # the bar grows by this factor where they took twice their allowance
+LOYALTIES = (1.0, 0.5, 0.25, 0.8)  # of the descents in a table that one box holds
+DENSE_BUDGET, LONG_DESCENT = 1_000_000_000, 2_600_000_000  # work
+
+# --- Lanes (search/lanes.py) ---
+CELLS_FOR_LANES = (50_000, 50_000, 500_000)  # from which there are two, four and eight
+DENSE_CELLS_FOR_LANES = (20_000, 60_000, 500_000)
+FIRST_ROUND, ROUND_GROWTH, FEWEST_ROUNDS = 64, 0.5, 24  # items; the share of those done that a round adds
+WORTH_GOING_ON = 0.25  # the share of the budget that must be left after their cleanup
+
+# --- Whole numbers (search/whole_numbers.py) ---
+ALL_IN_WHOLE_NUMBERS = 10_000  # cells, up to which every count is proven so, whatever it takes
+MENDING_BOXES = (500, 1500)  # hidden cells
+MENDING_BUDGET = 200_000_000  # work, for larger tables

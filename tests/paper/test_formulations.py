@@ -91,6 +91,6 @@ def test_a_passed_deadline_is_reported(method):
 @every_method
 def test_a_model_too_large_is_refused_before_it_is_built(method, monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 1000)
-    monkeypatch.setattr(models, "Model", None)
+    monkeypatch.setattr(models, "PulpModel", None)
     with pytest.raises(SpecError, match="method: auto"):
         secondaries(random_problem(0), method)

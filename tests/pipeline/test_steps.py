@@ -195,9 +195,7 @@ def test_replacing_a_different_release_warns_in_the_log_and_the_record(spec, loc
         assert ("outputs.republish" in caplog.text) == ("outputs.republish" in str(record["warnings"])) == warns
 
 
-@pytest.mark.parametrize(
-    "method", [pytest.param("auto", marks=pytest.mark.xfail(strict=True, reason="auto cleans within suppress")), "h1"]
-)
+@pytest.mark.parametrize("method", ["auto", "h1"])
 def test_turning_the_cleanup_on_and_going_on_from_the_stored_pattern_cleans_it(tmp_path, method):
     rows = np.random.default_rng(1).integers(1, [6, 5, 4, 1000], (200, 4))
     names = ["activity", "size", "form"]

@@ -26,6 +26,7 @@ class Basis(Struct):
     stride: int  # the most slots there can be
     words: int  # of bits, for a row or column
     work: int
+    last: int  # the work at which any LP gives up; another thread may lower it
     slot_of: Ids  # by equation, or -1
 
     # by slot
@@ -52,7 +53,7 @@ class Basis(Struct):
 
     def __init__(self, equations: int) -> None:
         stride = min(tuning.MOST_SLOTS, equations) | 1  # an odd stride spreads the rows over the cache
-        super().__init__(stride=stride, words=stride // 64 + 1)
+        super().__init__(stride=stride, words=stride // 64 + 1, last=tuning.ENDLESS)
         self.allocate(equations, "slot_of", -1)
         self.allocate(stride + 1, "equation basic x low high norm first_term end_term")
         self.allocate(stride + 1, "row_slot row_value column_slot column changed")

@@ -10,11 +10,13 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar, cast, get_type_hints
+from typing import Any, ClassVar, Self, TypeVar, cast, get_type_hints
 
 import numpy as np
 from llvmlite import ir
 from numba import config, from_dtype, njit, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.typing.templates import AttributeTemplate
 from numba.cpython.unsafe import numbers
 from numba.extending import (
@@ -49,7 +51,7 @@ _TYPES: dict[Any, Any] = {
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 # numba's cache notices a change only in a kernel's own file. With this in each struct's name, it notices all.
-_FILES = [*sorted(Path(__file__).parent.glob("*.py")), Path(__file__).parents[1] / "tuning.py"]
+_FILES = [*sorted(Path(__file__).parent.rglob("*.py")), Path(__file__).parents[1] / "tuning.py"]
 _SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in _FILES))
 
 COMPILED = not config.DISABLE_JIT  # type: ignore[attr-defined]
@@ -94,6 +96,12 @@ class Struct:
             vars(self)[name] = value
             self._word(name, int)[0] = value._address
 
+    def copy_with(self, **changes: Any) -> Self:
+        """Another struct with the same arrays, but for these."""
+        copy = type(self).__new__(type(self))
+        Struct.__init__(copy, **{name: getattr(self, name) for name in self._hints} | changes)
+        return copy
+
     def allocate(self, size: int, names: str, fill: int = 0) -> None:
         """Set each named array to `size` items. Any that it had are kept."""
         for name in names.split():
@@ -124,12 +132,37 @@ def inner(function: Function) -> Function:
     """Compile a function that only kernels call: once, for its annotated types, whatever the caller passes."""
     if not COMPILED:
         return function
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
     compiled: Any = njit(**options)(function)
     declared = tuple(_TYPES[hint] for name, hint in get_type_hints(function).items() if name != "return")
     template = compiled.get_call_template
     compiled.get_call_template = lambda arguments, keywords: template(declared, keywords)
     return compiled
+
+
+class _InnerLibrary(JITCodeLibrary):
+    """The code of an `inner` function, without that of the others that it calls. Only a kernel links them all.
+
+    numba would copy every callee into each caller, and optimise it again there, which triples the time to compile.
+    """
+
+    def finalize(self) -> None:
+        own = [library for library in self._linking_libraries if isinstance(library, _InnerLibrary)]
+        self.callees: list[Any] = [*dict.fromkeys(each for library in own for each in (library, *library.callees))]
+        self._linking_libraries: list[Any] = [library for library in self._linking_libraries if library not in own]
+        super().finalize()
+
+    def _get_module_for_linking(self) -> Any:
+        module = super()._get_module_for_linking().clone()
+        for callee in self.callees:
+            module.link_in(JITCodeLibrary._get_module_for_linking(callee), preserve=True)
+        return module
+
+
+class _InnerCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 class _StructType(types.Type):

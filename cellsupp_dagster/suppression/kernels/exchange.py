@@ -69,7 +69,7 @@ def prune(state: State) -> int:
                     for entry in range(cuts.start[cut], cuts.start[cut + 1]):
                         if state.reason[model.leader[cuts.cell[entry]]] == cut:
                             count = _list(state, cuts.cell[entry], count)
-    sort_ranked(state.spare, count)
+    sort_ranked(state.spare, 0, count)
     for k in range(count):
         if state.hidden[state.spare[k]] and critical_cut(state, state.spare[k]) < 0:
             flip(state, state.spare[k])

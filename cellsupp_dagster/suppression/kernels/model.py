@@ -15,6 +15,8 @@ _SHARE_ROUNDING = 1e-12  # of a value less a share; a tenth of what the audit al
 class Model(Struct):
     """Lists of lists are flat: the items of key k are at `start[k]` up to `start[k + 1]`."""
 
+    cells: int
+
     # H, by equation and by cell
     row_start: Ints
     row_cell: Ids
@@ -30,6 +32,7 @@ class Model(Struct):
     price: Floats  # the cost of the cell with those tied to it
     leader: Ids  # the first of the cells that are hidden or published together, which decides for all
     next_tied: Ids  # they form a ring
+    has_ties: bool
     own_cost: Floats  # positive, even where forced
     forced: Mask
     owner: Ids
@@ -42,6 +45,7 @@ class Model(Struct):
     sign: Ids
     level: Floats
     guarded: Mask  # against insiders too
+    counted: Mask  # the cell is a count
     requirement_start: Ints  # by cell
     requirement: Ids
 
@@ -58,13 +62,9 @@ class Model(Struct):
         shape = (len(self.row_start) - 1, len(self.cost))
         return sp.csr_matrix((self.row_coefficient, self.row_cell, self.row_start), shape=shape)
 
-    @property
-    def has_ties(self) -> bool:
-        return bool((self.leader != np.arange(len(self.leader))).any())
-
     def with_ties(self, cells: Mask) -> Mask:
         """These cells, and all that are tied to them."""
-        return np.bincount(self.leader, cells, len(cells))[self.leader] > 0
+        return np.bincount(self.leader, cells, len(cells))[self.leader] > 0 if self.has_ties else cells
 
 
 @inner

@@ -24,18 +24,18 @@ def ranked(item: int, priority: int) -> int:
 
 
 @inner
-def sort_ranked(items: Ints, count: int) -> None:
+def sort_ranked(items: Ints, first: int, count: int) -> None:
     """Sort by falling priority, then by item, and remove the tags. Shell sort, with Knuth's gaps."""
     gap = 1
     while gap < count // 3:
         gap = 3 * gap + 1
     while gap:
-        for k in range(gap, count):
+        for k in range(first + gap, first + count):
             item = items[k]
-            while k >= gap and items[k - gap] > item:
+            while k >= first + gap and items[k - gap] > item:
                 items[k] = items[k - gap]
                 k -= gap
             items[k] = item
         gap //= 3
-    for k in range(count):
+    for k in range(first, first + count):
         items[k] &= 0xFFFFFFFF

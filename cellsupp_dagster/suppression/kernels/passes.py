@@ -7,6 +7,8 @@ import math
 from cellsupp_dagster.problem import Floats, Ints
 from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.kernels.compiling import Ids, inner, kernel
+from cellsupp_dagster.suppression.kernels.dense.tableau import drop
+from cellsupp_dagster.suppression.kernels.dense.witnesses import keep, open_box
 from cellsupp_dagster.suppression.kernels.exchange import SETTINGS, STREAMS, prune, ruin
 from cellsupp_dagster.suppression.kernels.ordering import noise, ranked, sort_ranked
 from cellsupp_dagster.suppression.kernels.proving import proven, settle
@@ -22,8 +24,13 @@ from cellsupp_dagster.suppression.kernels.state import (
     update_reason,
 )
 
-PROTECT, CHECK, CLEAN, EXCHANGE, FLIP = range(5)
+# The tasks, by what their items are
+PROTECT, CHECK = range(2)  # requirements
+CLEAN, EXCHANGE, FLIP, OPEN = range(2, 6)  # cells
+DESCEND = 6  # members of the open box
+
 NEEDS_ROOM = -3  # a store is full, and Python must enlarge it
+HALTED = -4  # by `basis.last`
 _MOST_FAILURES = 1000  # that count towards a requirement's priority; the last culprit gets as much again
 
 
@@ -43,11 +50,18 @@ def run(state: State, task: int, items: Ints, work: int) -> tuple[int, int]:
             flip(state, item)
         elif task in (PROTECT, CHECK):
             outcome = settle(state, item, task == PROTECT)
+            state.unmet[item] = outcome != SOLVED
+        elif task == DESCEND:
+            _descend(state, item)
+        elif task == OPEN:
+            open_box(state.dense, state.lp, item)
         elif state.hidden[item] and (task == EXCHANGE or not update_reason(state, item)):
             outcome = _do_without(state, item, task == EXCHANGE)
         if state.witnesses.full or state.cuts.full:
             return k, NEEDS_ROOM
-        if (outcome == GAVE_UP and task != EXCHANGE) or (outcome == INFEASIBLE and task == PROTECT):
+        if outcome == GAVE_UP and state.basis.work >= state.basis.last:
+            return k, HALTED
+        if state.attended and (outcome == GAVE_UP or (outcome == INFEASIBLE and task == PROTECT)):
             return k, outcome
     return len(items), SOLVED
 
@@ -108,6 +122,29 @@ def _do_without(state: State, cell: int, exchanging: bool) -> int:
 
 
 @inner
+def _descend(state: State, member: int) -> None:
+    """Publish a member of the box if cells of lower rank can do its work, even such as must be hidden for that."""
+    dense, cell, outcome = state.dense, state.dense.tableau.cell[member], SOLVED
+    if not dense.is_open:
+        return
+    dense.ceiling = dense.tableau.rank[member]
+    if state.hidden[cell]:
+        flip(state, cell)
+        for k in range(_list_unproven(state)):
+            outcome = settle(state, state.queue[k], True)
+            if outcome != SOLVED:
+                undo(state)
+                state.culprit[cell] = state.failed
+                break
+    if state.witnesses.full:
+        return
+    if outcome == SOLVED:
+        drop(dense.tableau, member)
+    else:
+        keep(dense, state.lp, member)
+
+
+@inner
 def _list_unproven(state: State) -> int:
     """Queue the requirements whose proofs the journal has broken, the likeliest to fail first."""
     model, witnesses = state.model, state.witnesses
@@ -135,7 +172,7 @@ def _list_unproven(state: State) -> int:
                         priority += _MOST_FAILURES * (requirement == state.culprit[cell])
                         state.queue[count] = ranked(requirement, priority)
                         count += 1
-    sort_ranked(state.queue, count)
+    sort_ranked(state.queue, 0, count)
     return count
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from cellsupp_dagster.problem import NOBODY
 from cellsupp_dagster.suppression.kernels.compiling import inner
 from cellsupp_dagster.suppression.kernels.finding import find
@@ -14,6 +16,7 @@ from cellsupp_dagster.suppression.kernels.state import (
     add_witness,
     flip,
     holds,
+    in_whole_numbers,
     move_of,
 )
 from cellsupp_dagster.suppression.tuning import PROOF_SIZE
@@ -112,6 +115,7 @@ def _discover(state: State, requirement: int, insider: int, paying: bool) -> int
     cell, wanted = model.cell[requirement], model.sign[requirement]
     lp.paying, lp.primary, lp.insider = paying, cell, insider
     lp.level = level_against(model, requirement, insider)
+    lp.level = np.ceil(ENOUGH * lp.level) if state.whole else lp.level
     if not state.work_per_lp:
         return GAVE_UP
     outcome = INFEASIBLE
@@ -120,9 +124,11 @@ def _discover(state: State, requirement: int, insider: int, paying: bool) -> int
         if wanted == -sign or (wanted == EITHER and sign < 0 and model.two_sided) or room < ENOUGH * lp.level:
             continue
         result = find(state, requirement, sign)
-        if result == SOLVED:
-            witness = add_witness(state)
-            if witness >= 0 and holds(state, witness, sign, requirement, insider):
+        if result == SOLVED and (not state.whole or in_whole_numbers(lp)):
+            witness, move = add_witness(state), 0.0
+            for k in range(lp.found):
+                move += lp.found_value[k] * (lp.found_cell[k] == cell)
+            if witness >= 0 and move and holds(state, witness, move, requirement, insider):
                 for k in range(lp.found):
                     if not state.hidden[lp.found_cell[k]]:
                         flip(state, lp.found_cell[k])

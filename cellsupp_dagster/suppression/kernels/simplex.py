@@ -114,7 +114,7 @@ def solve(lp: Simplex, sign: int, work: int) -> int:
         if slot < 0:
             _read_witness(lp, sign)
             break
-        outcome = _iterate(lp, slot) if basis.work < limit else GAVE_UP
+        outcome = _iterate(lp, slot) if basis.work < min(limit, basis.last) else GAVE_UP
     for k in range(basis.length if outcome == INFEASIBLE else 0):
         if _abridged(lp, basis.equation[basis.row_slot[k]]):  # the cells outside the window might have helped
             outcome = GAVE_UP

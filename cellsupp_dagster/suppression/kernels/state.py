@@ -7,6 +7,8 @@ so undoing a change takes no more than hiding and publishing the same cells agai
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask
@@ -14,14 +16,19 @@ from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.kernels.basis import Basis
 from cellsupp_dagster.suppression.kernels.compiling import Ids, Struct, inner
 from cellsupp_dagster.suppression.kernels.cycles import CycleSearch
+from cellsupp_dagster.suppression.kernels.dense.positions import Positions
+from cellsupp_dagster.suppression.kernels.dense.witnesses import Dense
 from cellsupp_dagster.suppression.kernels.model import Model, level_against, room_below
 from cellsupp_dagster.suppression.kernels.row_store import RowStore, append
 from cellsupp_dagster.suppression.kernels.simplex import Simplex
+
+BY_SPARSE_LP, BY_CUBES, BY_NEW_BOXES, BY_OPEN_BOX = range(4)  # the ways to find a witness: see finding.py
 
 ENOUGH = 1 - 1e-8  # of a level; the audit allows ten times this shortfall
 _COVERED = 1 - 2e-8  # a cut is met from here on, so that none rules out a witness that is just ENOUGH
 _LEAST_SHARE = 1e-4  # of a witness's largest move: a smaller one proves nothing, lest scaling it up magnify errors
 _RESIDUAL = 5e-8  # of a witness, relative to the move that it proves; half of what the audit allows
+_WHOLE = 1e-6  # a move this near to a whole number is one
 _GRID = 2.0**36  # coefficients on this grid add up without rounding
 
 
@@ -30,14 +37,19 @@ class State(Struct):
     lp: Simplex
     basis: Basis  # the LP's, which also counts the work
     cycles: CycleSearch
+    dense: Dense
     hidden: Mask
+    way: int
+    whole: bool  # only whole multiples of whole-numbered witnesses count
     work_per_lp: int
+    attended: bool  # Python wants to hear of each item that meets trouble
     friction: float
     heat: float  # how readily an exchange accepts a loss
 
     witnesses: RowStore
     missing: Ids  # by witness: how many of its cells are published
     relied_on: Mask  # it has been part of a proof
+    is_whole: Mask
     forwards: Floats  # the most that it can be scaled by
     backwards: Floats
     least_move: Floats  # an entry smaller than this is lost in the residual
@@ -54,6 +66,7 @@ class State(Struct):
     reason: Ids  # by secondary: a cut that fails without it, or -1
     culprit: Ids  # by secondary: the requirement that last needed it, or -1
     failures: Ids  # by requirement
+    unmet: Mask  # when it was last tried
     failed: int  # the requirement that failed last
 
     # the cells hidden or published since `changes` was set to zero, what they were, and what that cost
@@ -80,10 +93,11 @@ class State(Struct):
         lp = Simplex(model, hidden)
         super().__init__(model=model, lp=lp, basis=lp.basis, hidden=hidden, friction=tuning.FRICTION)
         self.cycles = CycleSearch(len(model.row_start))
+        self.dense = Dense(lp, Positions.none(), np.empty(0, np.int64), 0)
         self.witnesses, self.cuts = RowStore(cells), RowStore(cells)
         self.allocate(cells, "reason culprit", -1)
         self.allocate(cells, "changed_cell journalled was_hidden seen spare cut_cell cut_value")
-        self.allocate(requirements, "failures queue")
+        self.allocate(requirements, "failures unmet queue")
         self.allocate(tuning.PROOF_SIZE * requirements, "proof", -1)
         self.allocate(tuning.PROOF_SIZE, "chosen")
         self.allocate(len(model.insider_start), "threat")
@@ -93,7 +107,7 @@ class State(Struct):
     def grow(self) -> None:
         self.witnesses.grow()
         self.cuts.grow()
-        self.allocate(self.witnesses.most_rows, "missing relied_on forwards backwards least_move")
+        self.allocate(self.witnesses.most_rows, "missing relied_on is_whole forwards backwards least_move")
         self.allocate(self.cuts.most_rows, "cover source watchers listed violated_cut")
 
 
@@ -204,8 +218,9 @@ def holds(state: State, witness: int, move: float, requirement: int, insider: in
     scale = ENOUGH * level_against(model, requirement, insider) / abs(move)
     if scale <= 0:
         return True
-    if abs(move) < state.least_move[witness]:
+    if abs(move) < state.least_move[witness] or (state.whole and not state.is_whole[witness]):
         return False
+    scale = np.ceil(scale) if state.whole else scale
     forwards = model.sign[requirement] * move >= 0 and state.forwards[witness] >= scale
     backwards = model.sign[requirement] * move <= 0 and state.backwards[witness] >= scale
     if insider != NOBODY and (forwards or backwards):
@@ -221,6 +236,41 @@ def holds(state: State, witness: int, move: float, requirement: int, insider: in
 
 
 @inner
+def residual(state: State) -> float:
+    """|Hd| for the LP's answer, summed over the equations."""
+    model, lp, error = state.model, state.lp, 0.0
+    for k in range(lp.found):
+        for entry in range(model.column_start[lp.found_cell[k]], model.column_start[lp.found_cell[k] + 1]):
+            state.residual[model.column_row[entry]] += lp.found_value[k] * model.column_coefficient[entry]
+    for k in range(lp.found):
+        for entry in range(model.column_start[lp.found_cell[k]], model.column_start[lp.found_cell[k] + 1]):
+            error += abs(state.residual[model.column_row[entry]])
+            state.residual[model.column_row[entry]] = 0.0
+    return error
+
+
+@inner
+def keeps_the_sums(state: State) -> bool:
+    """Whether the LP's answer is accurate enough to be a witness."""
+    state.basis.work += 10 * state.lp.found
+    return residual(state) < _RESIDUAL
+
+
+@inner
+def in_whole_numbers(lp: Simplex) -> bool:
+    """Restate the LP's answer in units and in lowest terms, if it is whole-numbered."""
+    divisor = 0
+    for k in range(lp.found):
+        move = abs(lp.found_value[k] * lp.level)
+        if not abs(move - np.rint(move)) < _WHOLE < move < 1 / _WHOLE:
+            return False
+        divisor = math.gcd(divisor, int(np.rint(move)))
+    for k in range(lp.found):
+        lp.found_value[k] = np.rint(lp.found_value[k] * lp.level) / divisor
+    return True
+
+
+@inner
 def add_witness(state: State) -> int:
     """Keep the LP's answer as a witness. Returns its number, or -1 if there is no room."""
     model, lp = state.model, state.lp
@@ -228,23 +278,17 @@ def add_witness(state: State) -> int:
     if witness < 0:
         return -1
     forwards = backwards = np.inf
-    missing, largest, error = 0, 0.0, 0.0
+    missing, largest, whole = 0, 0.0, True
     for k in range(lp.found):
         cell, value = lp.found_cell[k], lp.found_value[k]
         up, down = model.above[cell] / abs(value), model.below[cell] / abs(value)
         forwards = min(forwards, up if value > 0 else down)
         backwards = min(backwards, down if value > 0 else up)
         missing += not state.hidden[cell]
-        largest = max(largest, abs(value))
-        for entry in range(model.column_start[cell], model.column_start[cell + 1]):
-            state.residual[model.column_row[entry]] += value * model.column_coefficient[entry]
-    for k in range(lp.found):  # |Hd|, leaving the scratch at zero
-        for entry in range(model.column_start[lp.found_cell[k]], model.column_start[lp.found_cell[k] + 1]):
-            error += abs(state.residual[model.column_row[entry]])
-            state.residual[model.column_row[entry]] = 0.0
-    state.missing[witness], state.relied_on[witness] = missing, False
+        largest, whole = max(largest, abs(value)), whole and value == np.rint(value)
+    state.missing[witness], state.relied_on[witness], state.is_whole[witness] = missing, False, whole
     state.forwards[witness], state.backwards[witness] = forwards, backwards
-    state.least_move[witness] = max(error / _RESIDUAL, _LEAST_SHARE * largest)
+    state.least_move[witness] = max(residual(state) / _RESIDUAL, _LEAST_SHARE * largest)
     state.basis.work += 40 * lp.found
     return witness
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.suppression import tuning
+from cellsupp_dagster.suppression.search.lanes import Lanes, lane_count
 from cellsupp_dagster.suppression.search.model_search import ModelSearch
 from cellsupp_dagster.suppression.search.relaxation import Relaxation
 from cellsupp_dagster.suppression.tuning import ENDLESS, HASTY
@@ -52,8 +53,20 @@ class Improver:
     def standard(self) -> None:
         """`effort: standard`. The budget grows in step with the table; a cleanup may outlast it while it gains fast."""
         search, start = self.search, self.search.work
-        limit = start + tuning.BUDGET + tuning.BUDGET_PER_CELL * len(search.model.cost)
-        self._clean(limit - start)
+        budget = tuning.BUDGET + tuning.BUDGET_PER_CELL * search.model.cells
+        limit, progress = start + budget, search.resources.progress
+        if lane_count(search) > 1:
+            lanes = Lanes(search)
+            progress.begin("cleaning", lambda: lanes.work / budget, lambda: lanes.objective)
+            lanes.clean(lanes.clean(search.secondaries(), budget, HASTY), budget - lanes.work, 10 * HASTY)
+            spent = lanes.work > (1 - tuning.WORTH_GOING_ON) * budget
+            lanes.gather(cuts=not spent)
+            if spent:
+                search.publish_unused()
+                self._keep_if_better()
+                return
+        progress.begin("cleaning", lambda: (search.work - start) / budget, lambda: self.best.objective)
+        self._clean(limit - search.work)
         self._cleanup_work, before = search.work - start, np.inf
         while not search.minimal and search.objective < (1 - tuning.WORTHWHILE_GAIN) * before:
             before = search.objective
@@ -90,8 +103,7 @@ class Improver:
     def restart(self, x: Floats, threshold: float) -> None:
         """Build a pattern anew on the LP's advice. Unlike an exchange, it sees dear cells that serve many."""
         search = self.search
-        if not search.stopped:
-            search.rebuild(x > threshold, search.model.price * (tuning.RESTART_PRICE - x))
+        if not search.stopped and search.rebuild(x > threshold, search.model.price * (tuning.RESTART_PRICE - x)):
             self._clean(2 * self._cleanup_work + self._round)
             self.anneal(self._round // 2)
 

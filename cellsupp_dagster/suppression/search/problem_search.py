@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from cellsupp_dagster.problem import NOBODY, Ints, Mask, Pattern, Problem, Sums, Unprotectable
-from cellsupp_dagster.suppression.search.model_search import ModelSearch, Unmet
+from cellsupp_dagster.suppression.search.model_search import ModelSearch, Resources, Unmet
 from cellsupp_dagster.suppression.search.reduction import reduce_problem
-from cellsupp_dagster.suppression.solver import HIGHS
 
 
 class ProblemSearch:
     """Masks and witnesses go in and out by the problem's cells."""
 
-    def __init__(self, problem: Problem, solver: str = HIGHS, deadline: float | None = None) -> None:
-        self.problem, self._solver, self.deadline = problem, solver, deadline
+    def __init__(self, problem: Problem, resources: Resources | None = None, dense: bool = False) -> None:
+        self.problem, self.resources = problem, resources or Resources()
         self.sums = Sums(sp.csr_matrix((0, problem.size)), np.empty(0), np.empty(0))
-        self._reduce(problem)
+        self._reduce(problem, dense)
 
     @property
     def hidden(self) -> Mask:
@@ -30,13 +30,18 @@ class ProblemSearch:
         """Which sums are revealed changes with the pattern, so none that has them is proven minimal."""
         return len(self.sums.lower) > 0
 
+    @property
+    def table_size(self) -> int:
+        """The cells that can move, counting a cell's figures once."""
+        return len(np.unique(self.problem.ties[self.problem.movable]))
+
     def witnesses(self) -> sp.csr_matrix:
         witnesses = sp.csr_matrix(self.search.witnesses() @ self.reduction.members[:, : self.problem.size])
         witnesses.sort_indices()
         return witnesses
 
     def pattern(self) -> Pattern:
-        return Pattern(self.hidden, self.witnesses())
+        return Pattern(self.hidden, self.witnesses(), dense=self.search.is_dense)
 
     def resume(self, hidden: Mask, witnesses: sp.csr_matrix | None = None) -> None:
         self.search.move_to(self.reduction.shrink(np.r_[hidden, np.ones(len(self.sums.lower), bool)]))
@@ -44,11 +49,11 @@ class ProblemSearch:
             extended = sp.hstack([witnesses, witnesses @ self.sums.parts.T], format="csr")
             self.search.learn(extended[:, self.reduction.representative])
 
-    def protect(self) -> None:
+    def protect(self, how: Callable[[ModelSearch], object] = ModelSearch.protect) -> None:
         """Make the pattern safe, but for revealed sums not yet known. Raises Unprotectable."""
         self.search.move_to(self.search.hidden | self.search.model.forced)
         try:
-            self.search.protect()
+            how(self.search)
         except Unmet as unmet:
             raise self._explain(unmet) from None
 
@@ -72,13 +77,14 @@ class ProblemSearch:
             np.r_[self.sums.lower, found.lower[new]],
             np.r_[self.sums.upper, found.upper[new]],
         )
-        self._reduce(self.problem.with_sums(self.sums))
+        self._reduce(self.problem.with_sums(self.sums), self.search.is_dense)
         self.resume(hidden, witnesses)
         return True
 
-    def _reduce(self, problem: Problem) -> None:
+    def _reduce(self, problem: Problem, dense: bool) -> None:
         self._extended, self.reduction = problem, reduce_problem(problem)
-        self.search = ModelSearch(self.reduction.model, self._solver, self.deadline)
+        self.search = ModelSearch(self.reduction.geometry, self.resources)
+        self.search.is_dense = dense
 
     def _explain(self, unmet: Unmet) -> Unprotectable:
         problem = self._extended
@@ -88,9 +94,9 @@ class ProblemSearch:
         alone = replace(
             problem, sensitive=problem.sensitive & only, lower=problem.lower * only, upper=problem.upper * only
         )
-        blockers = _blockers(alone, ~problem.movable & (problem.value != 0), self._solver)
+        blockers = _blockers(alone, ~problem.movable & (problem.value != 0), self.resources.solver)
         if not len(blockers) and (problem.value < 0).any():  # a zero may be a total whose parts cancel
-            blockers = _blockers(alone, ~problem.movable, self._solver)
+            blockers = _blockers(alone, ~problem.movable, self.resources.solver)
         if cell >= self.problem.size:  # a sum goes by the name of its largest part
             parts = self.sums.parts[cell - self.problem.size].indices
             cell = int(parts[np.argmax(abs(problem.value[parts]))])
@@ -108,7 +114,7 @@ def _blockers(problem: Problem, known: Mask, solver: str) -> Ints:
             forced=problem.forced & ~known,
         )
     )
-    search = ModelSearch(relaxed.model, solver)
+    search = ModelSearch(relaxed.geometry, Resources(solver))
     search.move_to(relaxed.model.cost == 0)
     try:
         search.protect()

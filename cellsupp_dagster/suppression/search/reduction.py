@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Problem
 from cellsupp_dagster.suppression.kernels.model import EITHER, Model
 from cellsupp_dagster.suppression.kernels.window import find_blocks
+from cellsupp_dagster.suppression.search.geometry import Geometry
 from cellsupp_dagster.suppression.tuning import TIE_BREAK
 
 _ANY_MOVE = 1e-100  # a level beside which all room is boundless
@@ -26,6 +27,10 @@ class Reduction:
     representative: Ints  # one of the problem's cells for each of the model's
     fixed_cost: float  # of secondaries that equal a forced cell
     problem: Problem
+
+    @property
+    def geometry(self) -> Geometry:
+        return Geometry(self.model, self.problem.layout, self.members)
 
     def objective_at_least(self, bound: float) -> float:
         """A bound on the problem's objective, from one on the model's."""
@@ -61,14 +66,16 @@ def reduce_problem(problem: Problem) -> Reduction:
     height = np.bincount(by_row.indices[by_row.data < 0], minlength=size)
     cost = members @ _costs(problem, cells)
     charged = np.where(forced, 0.0, cost * (1 + TIE_BREAK * height))
+    unit = merged(np.maximum, problem.units)
     cell, sign, level, guarded = _requirements(
         problem, merged(np.maximum, problem.lower), merged(np.maximum, problem.upper),
-        merged(np.logical_or, problem.sensitive), merged(np.maximum, problem.units),
+        merged(np.logical_or, problem.sensitive), unit,
     )  # fmt: skip
     shares = _shares(problem, cells, group, below)
     own_cost = merged(np.maximum, np.bincount(problem.ties, problem.cost, problem.size)[problem.ties])
     positive = own_cost[own_cost > 0]
     model = Model(
+        cells=size,
         row_start=by_row.indptr,
         row_cell=by_row.indices[terms],
         row_coefficient=by_row.data[terms],
@@ -81,6 +88,7 @@ def reduce_problem(problem: Problem) -> Reduction:
         price=np.bincount(leader, charged, size)[leader],
         leader=leader,
         next_tied=_rings(leader),
+        has_ties=(leader != np.arange(size)).any(),
         own_cost=np.maximum(own_cost, positive.min() if len(positive) else 1.0),
         forced=forced,
         owner=owner[cells[leaders]],
@@ -91,11 +99,20 @@ def reduce_problem(problem: Problem) -> Reduction:
         sign=sign,
         level=level,
         guarded=guarded,
-        requirement_start=_starts(cell, size),
-        requirement=np.argsort(cell, kind="stable"),
+        counted=unit[cell] > 0,
+        **_by_cell(cell, np.arange(len(cell)), size),
         **shares,
     )
     return Reduction(model, members, cells[leaders], float(cost[forced].sum()), problem)
+
+
+def answering_for(model: Model, requirements: Ints) -> Model:
+    """The same model, in which publishing a cell has only these requirements proven again."""
+    return model.copy_with(**_by_cell(model.cell[requirements], requirements, model.cells))
+
+
+def _by_cell(cell: NDArray[Any], requirements: Ints, size: int) -> dict[str, Any]:
+    return {"requirement_start": _starts(cell, size), "requirement": requirements[np.argsort(cell, kind="stable")]}
 
 
 def _starts(keys: NDArray[Any], size: int) -> Ints:

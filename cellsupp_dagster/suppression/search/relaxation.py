@@ -34,10 +34,10 @@ class Relaxation:
             cost,
             matrix,
             np.r_[np.ones(cuts.shape[0]), np.zeros(self._companions.shape[0])],
-            solver=search.solver,
+            solver=search.resources.solver,
             integer=start is not None,
             start=start,
-            deadline=search.deadline,
+            deadline=search.resources.clock.deadline,
         )
         if found.status != Status.INFEASIBLE:
             self.bound = max(self.bound, found.bound)

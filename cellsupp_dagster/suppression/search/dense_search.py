@@ -1,0 +1,78 @@
+"""Improve a safe pattern in a dense table: build it anew on a ladder of prices, and descend within boxes."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+from functools import partial
+
+from cellsupp_dagster.suppression import tuning
+from cellsupp_dagster.suppression.search import boxes
+from cellsupp_dagster.suppression.search.lanes import Lanes, in_parallel
+from cellsupp_dagster.suppression.search.local_search import Snapshot
+from cellsupp_dagster.suppression.search.model_search import ModelSearch
+from cellsupp_dagster.suppression.search.progress import Progress
+
+
+def standard(search: ModelSearch) -> None:
+    """Starts from the pattern of the cubes, and leaves the search at a safe one that is no dearer."""
+    model, start = search.model, search.work
+    if len(search.secondaries()) <= tuning.CUBES_SUFFICE * model.forced.sum():
+        _descend(search, tuning.DENSE_BUDGET)  # the primaries all but protect one another, so little was bought
+    elif boxes.fits_one_box(search):
+        _climb(search, 1.0)
+        _descend(search, tuning.LONG_DESCENT)
+    elif model.counted.any() or search.state.hidden.sum() > tuning.LARGEST_BOX:
+        _climb(search, 1.0)
+        _descend(search, tuning.DENSE_BUDGET - (search.work - start))
+    else:  # levels of all sizes: the ladder buys for the small ones what the large ones then make needless
+        other = search.fork(replace(search.resources, progress=Progress()))
+        jobs = [partial(_descend, search, tuning.LONG_DESCENT, tuning.LARGEST_BOX), partial(_climb, other, 1.0)]
+        in_parallel(jobs, search.resources)
+        if other.objective < search.objective:
+            search.restore(other.hidden, other.witnesses())
+
+
+def until_stopped(search: ModelSearch) -> None:
+    """Follows `standard`: finish its descent, and then take turns with ever larger boxes."""
+    for turn in itertools.count(1):
+        few = search.state.hidden.sum() <= tuning.LARGEST_BOX
+        _descend(search, turn * tuning.LONG_DESCENT, tuning.LARGEST_BOX if few else tuning.DESCENT_BOX)
+        if search.stopped or not search.objective:
+            return
+        _climb(search, tuning.BOX_GROWTH**turn)
+
+
+def _descend(search: ModelSearch, work: int, size: int = tuning.DESCENT_BOX) -> None:
+    start = search.work
+    search.resources.progress.begin("cleaning", lambda: (search.work - start) / max(work, 1), lambda: search.objective)
+    if boxes.fits_one_box(search):
+        for loyalty in tuning.LOYALTIES:
+            if search.work - start < work and not search.stopped:
+                boxes.descend(search, 0, search.model.cells, start + work - search.work, loyalty)
+    else:
+        boxes.clean(search, size, work)
+    search.publish_unused()
+
+
+def _climb(search: ModelSearch, effort: float) -> None:
+    """Buy cheap cells for all requirements before any dear one for the hardest, which then have more to work with."""
+    old = Snapshot.of(search)
+    search.restore(search.model.forced, old.witnesses[:0])
+    lanes, size, typical = Lanes(search), boxes.box_size(search, effort), search.dense.box.typical
+    search.resources.progress.begin("rebuilding", lambda: lanes.share_met, lambda: lanes.objective)
+    for rung in tuning.RUNGS:
+        lanes.round(partial(_sweep, size=size, dearest=rung * typical))
+    work = effort**4 * (tuning.BARGAINING + tuning.BARGAINING_PER_CELL * search.model.cells)
+    allowance = work / max(len(lanes.unmet), 1)
+    lanes.in_rounds(partial(boxes.bargain, size=int(effort * tuning.BARGAINING_BOX), allowance=allowance))
+    if len(lanes.gather()):  # the clock has stopped it, or a requirement is beyond boxes: the old proofs step in
+        search.hide(old.hidden)
+        search.learn(old.witnesses)
+    search.publish_unused()
+    if search.objective > old.objective:
+        search.restore(old.hidden, old.witnesses)
+
+
+def _sweep(lane: ModelSearch, size: int, dearest: float) -> None:
+    boxes.sweep(lane, lane.unmet, size, dearest)
