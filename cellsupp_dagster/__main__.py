@@ -1,3 +1,5 @@
+"""`python -m cellsupp_dagster`, which is the same as `cellsupp`."""
+
 import sys
 
 from cellsupp_dagster.cli import main

@@ -15,19 +15,20 @@ from cellsupp_dagster.storage.location import Location
 
 
 def protect(
-    data: pd.DataFrame, spec: str | Path | Mapping[str, Any], *, out: str | Path | None = None, draft: bool = False
+    data: Any, spec: str | Path | Mapping[str, Any], *, out: str | Path | None = None, draft: bool = False
 ) -> pd.DataFrame:
     """Tabulate `data`, suppress what must be, verify the result, and return the public table.
 
     Args:
-        data: Microdata or cells, in place of the spec's `input.path`. It is not changed.
+        data: Microdata or cells, in place of the spec's `input.path`: a pandas, polars or Arrow table, or a DuckDB
+            relation. It is not changed.
         spec: A spec file, or its content as a mapping, which needs neither `name` nor `input`.
         out: A folder or an fsspec URL. If given, the release is also written there, as by `cellsupp run`.
             Where the spec requires approval, that is the approved draft, which must be of these data.
         draft: Write a draft under `out`'s confidential folder, and publish nothing.
 
     Returns:
-        A text column per dimension, the value column (NaN where suppressed) and `suppressed`.
+        The public table: a text column per dimension, a column per figure (NaN where suppressed), and `suppressed`.
 
     Raises:
         SpecError, InputError: The spec or the data are wrong.

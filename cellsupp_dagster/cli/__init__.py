@@ -114,29 +114,32 @@ def _parser() -> argparse.ArgumentParser:
     compare = command(commands, "compare", "compare:compare", "run several methods side by side", on_spec)
     compare.add_argument("--methods", metavar="A,B", help="default: auto,h1,h2,h3,h4,exact")
     compare.add_argument(
-        "--time-limit", metavar="SECONDS", type=float, help="for each method; default: the spec's, or else 60"
+        "--time-limit",
+        metavar="SECONDS",
+        type=float,
+        help="for each step; default: the spec's, or else 60",
     )
 
-    init = command(commands, "init", "onboarding:init", "draft a spec from a data file")
+    init = command(commands, "init", "specs:init", "draft a spec from a data file")
     init.set_defaults(prints_a_document=True)
     init.add_argument("data", metavar="DATA", type=Path)
     init.add_argument("--out", metavar="SPEC", type=Path, help="write the draft there instead of printing it")
     init.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     init.add_argument("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
 
-    job = command(commands, "import", "onboarding:import_job", "turn a tau-Argus batch file into a spec")
+    job = command(commands, "import", "specs:import_job", "turn a tau-Argus batch file into a spec")
     job.add_argument("job", metavar="JOB.arb", type=Path)
     job.add_argument("--out", metavar="SPEC", type=Path, help="default: JOB.yaml, beside the job")
 
-    command(commands, "schema", "onboarding:schema", "print the spec's JSON Schema")
+    command(commands, "schema", "specs:schema", "print the spec's JSON Schema")
 
     jj = commands.add_parser("jj", help="export, solve or audit a problem in the JJ format")
     jj_commands = jj.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    export = command(jj_commands, "export", "onboarding:jj_export", "write a spec's problem as a JJ file", on_spec)
+    export = command(jj_commands, "export", "jj:export", "write a spec's problem as a JJ file", on_spec)
     export.add_argument("out", metavar="OUT.jj", type=Path)
-    solve = command(jj_commands, "solve", "onboarding:jj_solve", "choose the secondaries of a JJ file", settings)
+    solve = command(jj_commands, "solve", "jj:solve", "choose the secondaries of a JJ file", settings)
     solve.add_argument("source", metavar="IN.jj", type=Path)
     solve.add_argument("out", metavar="OUT.jj", type=Path)
-    check = command(jj_commands, "audit", "onboarding:jj_audit", "attack the pattern in a JJ file")
+    check = command(jj_commands, "audit", "jj:audit", "attack the pattern in a JJ file")
     check.add_argument("source", metavar="IN.jj", type=Path)
     return parser

@@ -12,7 +12,7 @@ from cellsupp_dagster.formats.files import read_lines, sealed
 from cellsupp_dagster.formats.sheet import Request, Sheet, fold, tidy
 from cellsupp_dagster.formats.tabular import read_sheet
 
-Links = list[tuple[str, str]]
+Links = list[tuple[str, str]]  # (code, parent)
 
 
 @sealed

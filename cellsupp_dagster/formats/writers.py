@@ -71,15 +71,6 @@ def _quoted(text: pa.Array) -> pa.Array:
     return pc.if_else(pc.match_substring_regex(text, r'[",;\t\r\n]'), enclosed, text)
 
 
-def write_crosstab(
-    frame: pd.DataFrame, dimensions: Sequence[str], value: str, mark: str, *, title: str = "table"
-) -> bytes:
-    """A workbook of one sheet: see `add_crosstab`."""
-    book = new_book()
-    add_crosstab(book, frame, dimensions, value, mark, title=title)
-    return book_bytes(book)
-
-
 def add_crosstab(
     book: Any,
     frame: pd.DataFrame,

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.formats import write_crosstab, write_csv
+from cellsupp_dagster.formats import write_csv
+from cellsupp_dagster.formats.writers import add_crosstab, book_bytes, new_book
 from cellsupp_dagster.inputs.published import read_published
 from tests.support.files import put, spec_of
 
@@ -24,6 +25,12 @@ TABLE = pd.DataFrame(
     ],
     columns=["region", "size", "turnover"],
 )
+
+
+def write_crosstab(frame, dimensions, value, mark):
+    book = new_book()
+    add_crosstab(book, frame, dimensions, value, mark, title="table")
+    return book_bytes(book)
 
 
 def test_csv_holds_no_formula():

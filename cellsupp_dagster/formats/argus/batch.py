@@ -97,7 +97,7 @@ def read_arb(path: Path) -> list[Command]:
     return commands
 
 
-def find_file(written: str, folder: Path, place: str) -> Path:
+def find_file(written: str, folder: Path, where: str) -> Path:
     """A file as a job names it. Jobs move between machines, so it may be in `folder`, and in another letter case."""
     path = Path(written.strip().replace("\\", "/"))
     try:
@@ -112,4 +112,4 @@ def find_file(written: str, folder: Path, place: str) -> Path:
                 return found
     except OSError:
         pass
-    raise InputError(f"{place} names {written}, which does not exist. Put {path.name or 'it'} in {folder}.")
+    raise InputError(f"{where} names {written}, which does not exist. Put {path.name or 'it'} in {folder}.")

@@ -21,7 +21,7 @@ _Token = tuple[str | None, str]  # its kind, which is a group of _TOKEN, and its
 
 
 @dataclass
-class Variable:
+class RdaVariable:
     name: str
     start: int = 0  # from 0, in a fixed-width file
     width: int = 0  # in a table, which has no widths, this may be meant as a missing code
@@ -44,18 +44,18 @@ class Variable:
 class Metadata:
     path: Path
     tags: dict[str, list[str]] = field(default_factory=dict)  # those that describe the whole file
-    variables: list[Variable] = field(default_factory=list)
+    variables: list[RdaVariable] = field(default_factory=list)
 
     def argument(self, tag: str, default: str = "") -> str:
         return next(iter(self.tags.get(tag, ())), default)
 
-    def having(self, tag: str) -> list[Variable]:
+    def having(self, tag: str) -> list[RdaVariable]:
         return [variable for variable in self.variables if tag in variable.tags]
 
-    def first(self, tag: str) -> Variable | None:
+    def first(self, tag: str) -> RdaVariable | None:
         return next(iter(self.having(tag)), None)
 
-    def variable(self, name: str) -> Variable:
+    def variable(self, name: str) -> RdaVariable:
         exact = [variable for variable in self.variables if variable.name == name]
         found = exact or [variable for variable in self.variables if variable.name.lower() == name.lower()]
         if not found:
@@ -71,10 +71,10 @@ def read_rda(path: Path, encoding: str | None = None) -> Metadata:
     if separated:
         metadata.tags["SEPARATOR"] = [_TABLE_SEPARATOR]
     for number, tokens in enumerate(lines, 1):
-        place = f"{path.name}, row {number}"
+        where = f"{path.name}, row {number}"
         first_tag = next((at for at, (kind, _) in enumerate(tokens) if kind == "tag"), len(tokens))
         if first_tag:
-            metadata.variables.append(_variable(tokens[:first_tag], place, separated=separated))
+            metadata.variables.append(_variable(tokens[:first_tag], where, separated=separated))
             if len(metadata.variables) > limits.MAX_COLUMNS:
                 raise InputError(f"{path.name} is past the limit of {limits.MAX_COLUMNS:,} variables.")
         arguments: list[str] = []
@@ -84,7 +84,7 @@ def read_rda(path: Path, encoding: str | None = None) -> Metadata:
                 continue
             tag, arguments = _SPELLINGS.get(text.upper(), text.upper()), []
             if tag not in _FILE_TAGS and not metadata.variables:
-                raise InputError(f"{place}: <{tag}> comes before any variable.")
+                raise InputError(f"{where}: <{tag}> comes before any variable.")
             (metadata.tags if tag in _FILE_TAGS else metadata.variables[-1].tags)[tag] = arguments
     if not metadata.variables:
         raise InputError(f"{path.name} describes no variables.")
@@ -105,13 +105,13 @@ def _sizes(tokens: list[_Token]) -> list[bool]:
     return [kind == "word" and re.fullmatch("[0-9]{1,7}", text) is not None for kind, text in tokens[1:3]]
 
 
-def _variable(tokens: list[_Token], place: str, *, separated: bool) -> Variable:
+def _variable(tokens: list[_Token], where: str, *, separated: bool) -> RdaVariable:
     """NAME START WIDTH MISSING... in a fixed-width file; NAME [WIDTH] MISSING... in a separated one."""
     name, *rest = (text for _, text in tokens)
     sizes = _sizes(tokens)
     if separated:
         width = int(rest.pop(0)) if sizes[:1] == [True] else 0
-        return Variable(name, 0, width, [code.strip() for code in rest if code.strip()])
+        return RdaVariable(name, 0, width, [code.strip() for code in rest if code.strip()])
     if sizes != [True, True] or 0 in (int(rest[0]), int(rest[1])):
-        raise InputError(f"{place}: expected a variable's name, position and width, or <SEPARATOR> at the top.")
-    return Variable(name, int(rest[0]) - 1, int(rest[1]), [code.strip() for code in rest[2:] if code.strip()])
+        raise InputError(f"{where}: expected a variable's name, position and width, or <SEPARATOR> at the top.")
+    return RdaVariable(name, int(rest[0]) - 1, int(rest[1]), [code.strip() for code in rest[2:] if code.strip()])

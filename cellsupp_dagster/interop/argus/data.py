@@ -11,7 +11,7 @@ import pandas as pd
 
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.argus.data import read_described
-from cellsupp_dagster.formats.argus.metadata import Variable
+from cellsupp_dagster.formats.argus.metadata import RdaVariable
 from cellsupp_dagster.formats.codes import read_codes
 from cellsupp_dagster.formats.numbers import read_numbers
 from cellsupp_dagster.formats.sheet import Request, Sheet
@@ -27,13 +27,13 @@ class Data:
     """Dimensions and columns go by the names that the first table to have them uses."""
 
     tables: Sequence[JobTable]
-    dimensions: dict[str, Variable]  # by name in lower case
+    dimensions: dict[str, RdaVariable]  # by name in lower case
     columns: dict[str, str]  # by role: value, shadow, cost, count, largest 1, largest 2...
     rows: list[pd.DataFrame]  # for each table: its dimensions by name, and its numbers by role, by row number
 
     @classmethod
     def of(cls, tables: Sequence[JobTable], remarks: Remarks) -> Data:
-        dimensions: dict[str, Variable] = {}
+        dimensions: dict[str, RdaVariable] = {}
         for table in tables:
             for variable in table.dimensions:
                 dimensions.setdefault(variable.name.lower(), variable)
@@ -111,7 +111,7 @@ def _roles(table: JobTable) -> dict[str, str]:
     roles = {"value": table.response} | {role: found for role, found in roles.items() if found is not table.response}
     if table.cells:
         roles["count"] = metadata.first("FREQUENCY")
-        roles |= {f"largest {place}": found for place, found in enumerate(metadata.having("MAXSCORE"), 1)}
+        roles |= {f"largest {rank}": found for rank, found in enumerate(metadata.having("MAXSCORE"), 1)}
     return {role: found.name for role, found in roles.items() if found}
 
 
@@ -143,15 +143,15 @@ def _merged(data: Data, recomputed: bool) -> list[Sequence[object]]:
     parts = []
     for table, own in zip(data.tables, data.rows, strict=True):
         part = data.in_all_dimensions(own[own["#value"].notna()])
-        part["#place"] = [f"{table.data.name}, row {row}" for row in part.index]
+        part["#where"] = [f"{table.data.name}, row {row}" for row in part.index]
         if (twice := part.duplicated(names)).any():
-            raise InputError(f"{part['#place'][twice].iloc[0]}: an earlier row has the same codes.")
+            raise InputError(f"{part['#where'][twice].iloc[0]}: an earlier row has the same codes.")
         parts.append(part)
     rows = pd.concat(parts, ignore_index=True)
     cells = rows.groupby(names, sort=False)
     differs = ~np.isclose(rows["#value"], cells["#value"].transform("first"), rtol=_SAME, atol=0)
     if differs.any() and not recomputed:
-        here, there = rows["#place"][differs].iloc[0], cells["#place"].transform("first")[differs].iloc[0]
+        here, there = rows["#where"][differs].iloc[0], cells["#where"].transform("first")[differs].iloc[0]
         raise InputError(f"{here} and {there} are the same cell, with different values. Linked tables must agree.")
     merged = {
         name: cells[f"#{role}"].agg("min" if role == "count" else "max" if role.startswith("largest") else "first")

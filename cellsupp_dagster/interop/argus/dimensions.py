@@ -10,7 +10,7 @@ from typing import Any
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.argus.batch import Command, find_file
 from cellsupp_dagster.formats.argus.codelists import Recoding, read_cdl, read_grc
-from cellsupp_dagster.formats.argus.metadata import Variable
+from cellsupp_dagster.formats.argus.metadata import RdaVariable
 from cellsupp_dagster.formats.hierarchy import read_hierarchy
 from cellsupp_dagster.interop.argus.data import Data
 from cellsupp_dagster.interop.argus.job import JobTable
@@ -26,11 +26,11 @@ class _Use:
     """The variable in one of the tables."""
 
     table: JobTable
-    variable: Variable
+    variable: RdaVariable
     codes: list[str]  # those of the data, without the total
 
     @property
-    def place(self) -> str:
+    def where(self) -> str:
         return f"{self.table.metadata.path.name}: {self.variable.name}"
 
     @property
@@ -45,7 +45,7 @@ class _Use:
 class DimensionImport:
     """`section` is the dimension's part of the spec, and `down_to` has the depth of each table that stops early."""
 
-    def __init__(self, shared: Variable, data: Data, files: SideFiles, remarks: Remarks) -> None:
+    def __init__(self, shared: RdaVariable, data: Data, files: SideFiles, remarks: Remarks) -> None:
         self.section: dict[str, Any] = {}
         self.down_to: dict[JobTable, int] = {}
         self._name, self._total, self._files, self._remarks = shared.name, shared.total, files, remarks
@@ -116,9 +116,9 @@ class DimensionImport:
         """A missing code is a class of its own, just below the total."""
         variable, total = use.variable, self._total
         if "DISTANCE" in variable.tags:
-            self._remarks.note(f"{use.place}: <DISTANCE> is not carried over: there is no cost by distance.")
+            self._remarks.note(f"{use.where}: <DISTANCE> is not carried over: there is no cost by distance.")
         if "HIERCODELIST" in variable.tags:
-            file = find_file(variable.argument("HIERCODELIST"), use.table.metadata.path.parent, use.place)
+            file = find_file(variable.argument("HIERCODELIST"), use.table.metadata.path.parent, use.where)
             lead = variable.argument("HIERLEADSTRING") or "@"
             tree: Tree = {}
             for code, parent in read_hierarchy(file, variable.total, lead=lead, hrc=True):
@@ -132,18 +132,18 @@ class DimensionImport:
             return tree | unknown
         if "HIERLEVELS" in variable.tags:
             self._remarks.note(
-                f"{use.place}: <HIERLEVELS> becomes a hierarchy file of today's codes. Add new codes to it."
+                f"{use.where}: <HIERLEVELS> becomes a hierarchy file of today's codes. Add new codes to it."
             )
             return _digit_tree(use, total) | {code: total for code in variable.missing if code in use.codes}
         if "HIERARCHICAL" in variable.tags:
-            self._remarks.warn(f"{use.place}: <HIERARCHICAL> has no code list and no levels.", "It is taken as flat.")
+            self._remarks.warn(f"{use.where}: <HIERARCHICAL> has no code list and no levels.", "It is taken as flat.")
         return dict.fromkeys(use.codes, total)
 
     def _read_labels(self, written: str, use: _Use) -> dict[str, str]:
         """Labels protect nothing, so a job runs without them."""
         try:
             return (
-                read_cdl(find_file(written, use.table.metadata.path.parent, f"{use.place}: <CODELIST>"))
+                read_cdl(find_file(written, use.table.metadata.path.parent, f"{use.where}: <CODELIST>"))
                 if written
                 else {}
             )
@@ -198,7 +198,7 @@ def _digit_tree(use: _Use, total: str) -> Tree:
     """Each level adds some characters to the code above it. In microdata, a short code was padded on the left."""
     widths = use.variable.tags["HIERLEVELS"]
     if not widths or not all(re.fullmatch("[0-9]{1,3}", width) for width in widths):
-        raise InputError(f"{use.place}: <HIERLEVELS> expects widths, as in 2 1 1.")
+        raise InputError(f"{use.where}: <HIERLEVELS> expects widths, as in 2 1 1.")
     ends = list(itertools.accumulate(map(int, widths)))
     tree: Tree = {}
     for code in use.codes:
@@ -208,5 +208,5 @@ def _digit_tree(use: _Use, total: str) -> Tree:
         )
         for parent, child in itertools.pairwise(path):
             if child != parent and tree.setdefault(child, parent) != parent:
-                raise InputError(f"{use.place}: without its padding, the code {child} stands at two levels.")
+                raise InputError(f"{use.where}: without its padding, the code {child} stands at two levels.")
     return tree

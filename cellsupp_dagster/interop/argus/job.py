@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cellsupp_dagster.formats.argus.batch import Command, find_file, read_arb, split_outside_quotes, unquoted
-from cellsupp_dagster.formats.argus.metadata import Metadata, Variable, read_rda
+from cellsupp_dagster.formats.argus.metadata import Metadata, RdaVariable, read_rda
 from cellsupp_dagster.interop.argus.remarks import Remarks
 
 FREQUENCY = "<freq>"  # in place of a variable: the number of records
@@ -35,9 +35,9 @@ class JobTable:
     data: Path
     metadata: Metadata
     cells: bool  # the data are a table, and not records
-    dimensions: list[Variable]
-    response: Variable | None  # None where records are counted
-    shadow: Variable | None
+    dimensions: list[RdaVariable]
+    response: RdaVariable | None  # None where records are counted
+    shadow: RdaVariable | None
     cost: str  # as the job has it: a variable, or a negative number
     power: float  # lambda
     commands: list[Command] = field(default_factory=list)
@@ -54,7 +54,7 @@ class JobTable:
     def file(self, written: str, command: Command) -> Path:
         return find_file(written, self.folder, command.says(""))
 
-    def only(self, tag: str, needed_by: Command) -> Variable:
+    def only(self, tag: str, needed_by: Command) -> RdaVariable:
         return _only(self.metadata, tag, needed_by)
 
     @property
@@ -116,7 +116,7 @@ def _metadata(path: Path, remarks: Remarks) -> Metadata:
     return metadata
 
 
-def _only(metadata: Metadata, tag: str, needed_by: Command) -> Variable:
+def _only(metadata: Metadata, tag: str, needed_by: Command) -> RdaVariable:
     if (found := metadata.first(tag)) is None:
         raise needed_by.error(f"needs a <{tag}> variable, and {metadata.path.name} has none.")
     return found

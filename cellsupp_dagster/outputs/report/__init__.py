@@ -88,9 +88,9 @@ def _figure_arrays(spec: Spec, outcome: Outcome) -> Iterator[tuple[str, np.ndarr
         yield f"value{number}", table.variables[name].value
         if name not in spec.protected_values:
             continue
-        for place, size in enumerate(summary.largest.T[: 0 if spec.figures[name].count else _SHARES]):
+        for rank, size in enumerate(summary.largest.T[: 0 if spec.figures[name].count else _SHARES]):
             share = np.divide(100 * size, summary.magnitude, out=np.zeros(table.size), where=summary.magnitude > 0)
-            yield f"share{number}-{place}", np.where(share > 0, share.round().clip(1, 100), 0).astype(np.uint8)
+            yield f"share{number}-{rank}", np.where(share > 0, share.round().clip(1, 100), 0).astype(np.uint8)
         own = outcome.primaries.of(name)
         cells = spec.protected_values.index(name) * table.size + np.flatnonzero(own.primary)
         yield f"reason{number}", own.reason

@@ -103,8 +103,8 @@ def _link(
                 kept = _intersect(common, kept, at, start[w], start[w + 1], number)
                 if kept == 0:
                     break
-            for place in range(kept):
-                secondary = number[common[place]]
+            for slot in range(kept):
+                secondary = number[common[slot]]
                 if last[secondary] != owner[cell]:
                     last[secondary] = owner[cell]
                     if count[secondary] < listed.shape[1]:
@@ -120,13 +120,13 @@ def _intersect(common: Ints, kept: int, at: np.ndarray, first: int, end: int, nu
         if number[at[e]] != NOBODY:
             common[remaining] = at[e]
             remaining += 1
-    for place in range(kept):
+    for slot in range(kept):
         low, high = first, end
         while low < high:
             middle = (low + high) // 2
-            low, high = (middle + 1, high) if at[middle] < common[place] else (low, middle)
-        if low < end and at[low] == common[place]:
-            common[remaining] = common[place]
+            low, high = (middle + 1, high) if at[middle] < common[slot] else (low, middle)
+        if low < end and at[low] == common[slot]:
+            common[remaining] = common[slot]
             remaining += 1
     return remaining
 
@@ -141,9 +141,9 @@ def _link_the_rest(rows: Lines, columns: Lines, owner: Ints, number: Ints, count
         for k in range(columns[0][cell], columns[0][cell + 1]):
             w = columns[1][k]
             for e in range(rows[0][w], rows[0][w + 1] if own[-1] == NOBODY else 0):
-                primary, place = owner[rows[1][e]], 0
-                while primary != NOBODY and place < len(own) and own[place] != primary:
-                    if own[place] == NOBODY:
-                        own[place] = primary
+                primary, slot = owner[rows[1][e]], 0
+                while primary != NOBODY and slot < len(own) and own[slot] != primary:
+                    if own[slot] == NOBODY:
+                        own[slot] = primary
                     else:
-                        place += 1
+                        slot += 1

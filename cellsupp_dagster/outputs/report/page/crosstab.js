@@ -106,18 +106,18 @@ function crosstab(cells, rows, columns) {
     const own = view.slice.map((code, d) => (d === view.down ? row : d === view.across ? column : code));
     return element("td", { className: facts.tables.some((table) => prints(table, own)) ? "" : "untabulated" });
   };
-  const places = new Map(rows.map((row) => [row, new Map(columns.map((column) => [column, blank(row, column)]))]));
+  const fields = new Map(rows.map((row) => [row, new Map(columns.map((column) => [column, blank(row, column)]))]));
   for (const cell of cells) {
-    const place = places.get(codes[view.down][cell])?.get(columnOf(cell));
-    if (!place) continue;
-    Object.assign(place, { className: facts.statuses[status[cell]], textContent: number(figure.value[cell]), tabIndex: 0 });
-    place.classList.toggle("unprinted", !printed[cell]);
-    Object.assign(place.dataset, { cell }, marks.has(cell) && { mark: marks.get(cell).kind });
+    const field = fields.get(codes[view.down][cell])?.get(columnOf(cell));
+    if (!field) continue;
+    Object.assign(field, { className: facts.statuses[status[cell]], textContent: number(figure.value[cell]), tabIndex: 0 });
+    field.classList.toggle("unprinted", !printed[cell]);
+    Object.assign(field.dataset, { cell }, marks.has(cell) && { mark: marks.get(cell).kind });
   }
   const heading = (dimension, code, scope, style = "") =>
     element("th", { className: dimension.totals.has(code) ? "total" : "leaf", scope, style }, dimension.names[code]);
   const lines = rows.map((row) =>
-    element("tr", {}, heading(down, row, "row", `padding-left: ${0.7 + down.depth[row]}em`), ...places.get(row).values()));
+    element("tr", {}, heading(down, row, "row", `padding-left: ${0.7 + down.depth[row]}em`), ...fields.get(row).values()));
   if (!lines.length) lines.push(element("tr", {}, element("td", { className: "text" }, "The release has no cell in this slice.")));
   const head = element("tr", {}, element("th", { className: "text" }, down.name), ...columns.map((column) => heading(across, column, "col")));
   return [element("thead", {}, head), element("tbody", {}, ...lines)];

@@ -75,8 +75,8 @@ function showDetail(cell) {
     ...markControls(cell),
     ...describeRelated(cell, related));
   const outlined = new Set(related);
-  for (const place of byId("grid").querySelectorAll("[data-cell]")) {
-    place.classList.toggle("chosen", Number(place.dataset.cell) === cell);
-    place.classList.toggle("related", outlined.has(Number(place.dataset.cell)));
+  for (const field of byId("grid").querySelectorAll("[data-cell]")) {
+    field.classList.toggle("chosen", Number(field.dataset.cell) === cell);
+    field.classList.toggle("related", outlined.has(Number(field.dataset.cell)));
   }
 }

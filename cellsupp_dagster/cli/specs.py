@@ -1,4 +1,4 @@
-"""`cellsupp init`, `import`, `schema` and `jj`."""
+"""`cellsupp init`, `import` and `schema`: the ways to a first spec."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from argparse import Namespace
 from pathlib import Path
 
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.spec import load_spec
 
 
 def init(arguments: Namespace) -> None:
@@ -36,21 +35,3 @@ def schema(arguments: Namespace) -> None:
     from cellsupp_dagster.spec.json_schema import schema_text
 
     print(schema_text(), end="")
-
-
-def jj_export(arguments: Namespace) -> None:
-    from cellsupp_dagster.interop.jj import export_jj
-
-    print(export_jj(load_spec(arguments.spec, arguments.settings), arguments.out))
-
-
-def jj_solve(arguments: Namespace) -> None:
-    from cellsupp_dagster.interop.jj import solve_jj
-
-    print(solve_jj(arguments.source, arguments.out, arguments.settings))
-
-
-def jj_audit(arguments: Namespace) -> None:
-    from cellsupp_dagster.interop.jj import audit_jj
-
-    print(audit_jj(arguments.source))
