@@ -1,6 +1,6 @@
 """The formats that outlive a run: the version of each, and the migrations that bring older content up to it.
 
-To change a format, append a migration to it below, and add a sample of the old version under tests/release/frozen.
+To change a format, append a migration to it below, and add a sample of the old version under tests/versions/frozen.
 A new key that a reader can do without needs neither. Migrations work on plain data, never on today's classes, so
 they keep working when those change.
 """

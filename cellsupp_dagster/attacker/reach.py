@@ -8,7 +8,7 @@ import numpy as np
 from cellsupp_dagster.errors import ProtectionError
 from cellsupp_dagster.problem import Floats, Ints, Problem
 
-_SOLVER_NOISE = 1e-6  # the share of a level that an LP may miss, and that is taken off a level which it cuts
+_LEVEL_TOLERANCE = 1e-6  # the share of a level that an LP may miss, and that is taken off a level which it cuts
 
 
 def reachable(problem: Problem) -> tuple[Floats, Floats]:
@@ -38,9 +38,9 @@ class _Mover:
             if not len(cells):
                 continue
             move = self._push(cells, level[cells], sign)
-            short = cells[move < level[cells] * (1 - _SOLVER_NOISE)]
+            short = cells[move < level[cells] * (1 - _LEVEL_TOLERANCE)]
             if len(cells) == 1 and len(short):
-                whole, noise = self.problem.units[cells] > 0, _SOLVER_NOISE * level[cells]
+                whole, noise = self.problem.units[cells] > 0, _LEVEL_TOLERANCE * level[cells]
                 found[cells] = np.where(whole, np.floor(move + noise), np.maximum(move - noise, 0.0))
             else:
                 groups += [short] if len(short) < len(cells) else [short[::2], short[1::2]]

@@ -19,7 +19,7 @@ from cellsupp_dagster.table.keys import ABSENT
 _log = logging.getLogger(__name__)
 
 _SLACK_COST = 1e4  # of leaving an equation unmet, against changing one cell by as much
-_SOLVER_NOISE = 1e-7  # as a share of the largest change
+_LEAST_CHANGE = 1e-7  # as a share of the largest change
 
 
 def compare(release: EarlierRelease, table: Table, signed: bool, floor: bool) -> tuple[Floats, Mask]:
@@ -105,7 +105,7 @@ def _least_change(release: EarlierRelease, start: Floats, overlap: Floats, signe
     if not result.success:
         raise InputError(f"What was revised since {release.name} cannot be worked out. Add its cells file to previous.")
     moved = result.x[:count] - result.x[count : 2 * count]
-    change[hidden] = np.where(gone | (np.abs(moved) > max(_SOLVER_NOISE, smallest / 100 / scale)), moved * scale, 0.0)
+    change[hidden] = np.where(gone | (np.abs(moved) > max(_LEAST_CHANGE, smallest / 100 / scale)), moved * scale, 0.0)
     return change if signed else np.maximum(change, -start)
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.formats.marks import Figure
-from cellsupp_dagster.inputs.published import Published
+from cellsupp_dagster.inputs.published import PublishedFile
 from cellsupp_dagster.inputs.sums import decimals
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
@@ -27,7 +27,7 @@ from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.keys import ABSENT, find
 
 _SCALES = (100.0, 1.0, 1e3, 1e4, 1e5, 1e6, 1e-3, 1e-6)  # percent, a plain quotient, rates, and larger units
-_NOISE = 1e-9  # as a share of a quotient
+_QUOTIENT_TOLERANCE = 1e-9  # as a share of a quotient
 _NAMES_A_QUOTIENT = re.compile(r"%|pct|per\W?cent|share|rate|ratio|mean|average", re.IGNORECASE)
 
 
@@ -62,7 +62,7 @@ def half_unit(values: Floats) -> float:
     return 0.0 if digits is None else 0.5 * 10.0**-digits
 
 
-def read_added_columns(file: Published, spec: Spec, table: Table, cell: Ints, hidden: Mask) -> AddedColumns:
+def read_added_columns(file: PublishedFile, spec: Spec, table: Table, cell: Ints, hidden: Mask) -> AddedColumns:
     """`cell` is each row's in the table, and `hidden` is by cell of the problem."""
     names = [name for name in file.unexplained if not _says_nothing(file, name)]
     columns = {}
@@ -100,7 +100,7 @@ def read_added_columns(file: Published, spec: Spec, table: Table, cell: Ints, hi
     return found
 
 
-def _says_nothing(file: Published, name: str) -> bool:
+def _says_nothing(file: PublishedFile, name: str) -> bool:
     """The marks are read with their figure, and a year or a source is the same in every row."""
     words = file.text(name)
     marks = name == MARK and not any(re.fullmatch(r"[\d.,]+", word) for word in words.categories)
@@ -111,7 +111,7 @@ def _recognise(
     column: Figure, spec: Spec, table: Table, cell: Ints, others: Mapping[str, Figure]
 ) -> tuple[_Term, _Term, tuple[Floats, Floats]] | None:
     """The first quotient that fits every row, and the range that the column gives it."""
-    margin, blank = half_unit(column.values) + _NOISE * np.abs(column.values), np.isnan(column.values)
+    margin, blank = half_unit(column.values) + _QUOTIENT_TOLERANCE * np.abs(column.values), np.isnan(column.values)
     low = np.where(blank, column.lowest, column.values - margin)
     high = np.where(blank, column.highest, column.values + margin)
     stated = (np.isfinite(low) | np.isfinite(high)) & (cell != ABSENT)

@@ -15,8 +15,8 @@ Namer = Callable[[int], str]
 LISTED = 10  # cells that a message names
 
 
-def counted(count: int, one: str, several: str) -> str:
-    return f"{count:,} {one if count == 1 else several}"
+def counted(count: int, one: str, several: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else several or f'{one}s'}"
 
 
 def listing(lines: Iterable[str], count: int, shown: int = LISTED) -> str:

@@ -10,12 +10,12 @@ import pandas as pd
 from cellsupp_dagster.audit.added_columns import AddedColumns, Range, half_unit, read_added_columns
 from cellsupp_dagster.audit.naming import beside, listing
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.inputs.published import Published, stated_range
+from cellsupp_dagster.inputs.published import PublishedFile, stated_range
 from cellsupp_dagster.problem import Floats, Ints, Mask, Problem
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
 
-_NOISE = 1e-9  # as a share of a value
+_VALUE_TOLERANCE = 1e-9  # as a share of a value
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Reading:
     added: AddedColumns
 
 
-def read_pattern(file: Published, spec: Spec, table: Table, problem: Problem) -> Reading:
+def read_pattern(file: PublishedFile, spec: Spec, table: Table, problem: Problem) -> Reading:
     """A cell is hidden unless some row shows it. A file that shows anything but this table's values is refused."""
     codes = pd.DataFrame({d.name: file.codes.get(d.name, d.total) for d in table.dimensions}, index=file.codes.index)
     cell = table.locate(codes)
@@ -60,7 +60,7 @@ def read_pattern(file: Published, spec: Spec, table: Table, problem: Problem) ->
     return Reading(_within(replace(problem, forced=forced, tied_to=None), ranges), hidden, notes + added.notes, added)
 
 
-def _shown(file: Published, name: str, cell: Ints, listed: Mask, table: Table) -> Mask:
+def _shown(file: PublishedFile, name: str, cell: Ints, listed: Mask, table: Table) -> Mask:
     shown = np.zeros(table.size, bool)
     if name in file.figures:
         blank = np.isnan(file.figures[name].values)
@@ -70,7 +70,7 @@ def _shown(file: Published, name: str, cell: Ints, listed: Mask, table: Table) -
     return shown
 
 
-def _marked_ranges(file: Published, spec: Spec, table: Table, cell: Ints) -> list[Range]:
+def _marked_ranges(file: PublishedFile, spec: Spec, table: Table, cell: Ints) -> list[Range]:
     ranges, rows = [], cell >= 0
     for number, name in enumerate(spec.protected_values):
         if name in file.figures:
@@ -86,16 +86,16 @@ def _within(problem: Problem, ranges: list[Range]) -> Problem:
     for cells, lowest, highest in ranges:
         value, whole = problem.value[cells], problem.units[cells] > 0
         for room, distance in ((below, value - lowest), (above, highest - value)):
-            distance = np.where(whole, np.floor(distance + _NOISE), distance)
+            distance = np.where(whole, np.floor(distance + _VALUE_TOLERANCE), distance)
             np.minimum.at(room, cells, np.maximum(distance, 0.0))
     return replace(problem, room_below=below, room_above=above)
 
 
-def _check_values(file: Published, name: str, codes: pd.DataFrame, cell: Ints, spec: Spec, table: Table) -> Mask:
+def _check_values(file: PublishedFile, name: str, codes: pd.DataFrame, cell: Ints, spec: Spec, table: Table) -> Mask:
     """The rows that differ from the truth by rounding. One that differs by more is refused."""
     value, placed = file.figures[name].values, cell >= 0
     true = np.where(placed, table.variables[name].value[cell], 0.0)
-    error = np.abs(value - true) - _NOISE * np.abs(true)
+    error = np.abs(value - true) - _VALUE_TOLERANCE * np.abs(true)
     wrong = error > np.where(placed, spec.input.tolerance + half_unit(value), 0.0)
     if wrong.any():
         raise _not_this_table(file.name, codes[wrong], value[wrong], np.where(placed, true, np.nan)[wrong])

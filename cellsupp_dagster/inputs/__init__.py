@@ -1,1 +1,1 @@
-"""From a source to the rows that a table is built from, and from a data file to a drafted spec."""
+"""From a source to the rows that a table is built from, and the other files that a spec or an audit reads."""

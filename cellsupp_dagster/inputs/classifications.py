@@ -5,15 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.formats import read_hierarchy
 from cellsupp_dagster.formats.codes import read_codes
 from cellsupp_dagster.formats.files import sealed
+from cellsupp_dagster.formats.hierarchy import Links, read_hierarchy
 from cellsupp_dagster.formats.sheet import Request
 from cellsupp_dagster.formats.tabular import read_sheet
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.dimensions import DimensionSpec
-
-Links = list[tuple[str, str]]  # (code, parent)
 
 
 def hierarchy_files(options: DimensionSpec, spec: Spec) -> dict[str, Links]:

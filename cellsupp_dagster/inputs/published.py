@@ -24,7 +24,7 @@ from cellsupp_dagster.spec.outputs import MARK, small_below
 
 
 @dataclass(frozen=True, repr=False)
-class Published:
+class PublishedFile:
     """A row per printed cell. A cross-tab is unfolded into such rows, and a blank in it is no cell."""
 
     codes: pd.DataFrame  # a text column for each dimension that the file has, indexed by the file's row numbers
@@ -62,7 +62,7 @@ class Published:
 
 
 @sealed
-def read_published(location: PathOrUrl, spec: Spec, figures: Sequence[str] = ()) -> Published:
+def read_published(location: PathOrUrl, spec: Spec, figures: Sequence[str] = ()) -> PublishedFile:
     """`figures` names the columns of numbers, by default the spec's value. The file must have one of them."""
     figures, dimensions = list(figures or [spec.value_name]), list(spec.dimensions)
     request = Request(encoding=spec.input.encoding, others=True, repeats=True)
@@ -80,7 +80,7 @@ def read_published(location: PathOrUrl, spec: Spec, figures: Sequence[str] = ())
     return _from_crosstab(sheet, spec, absent[0], figures[0])
 
 
-def stated_range(published: Published, spec: Spec, name: str) -> tuple[Floats, Floats]:
+def stated_range(published: PublishedFile, spec: Spec, name: str) -> tuple[Floats, Floats]:
     """For each row, the least and the most that the marks let a figure be.
 
     Among counts, a mark such as <5 also says that a cell with a plain mark is at least 5. That need not be true of
@@ -112,7 +112,7 @@ def cell_codes(sheet: Sheet, spec: Spec) -> dict[str, pd.Categorical]:
     return columns
 
 
-def _from_rows(sheet: Sheet, spec: Spec, figures: Sequence[str]) -> Published:
+def _from_rows(sheet: Sheet, spec: Spec, figures: Sequence[str]) -> PublishedFile:
     codes = cell_codes(sheet, spec)
     if not codes:
         raise InputError(f"{sheet.name} has a column for none of the dimensions {', '.join(spec.dimensions)}.")
@@ -120,10 +120,10 @@ def _from_rows(sheet: Sheet, spec: Spec, figures: Sequence[str]) -> Published:
         raise InputError(f"{sheet.name} has no rows of data.")
     found = read_figures(sheet, [name for name in figures if name in sheet.columns], spec.input.decimal, _counts(spec))
     rest = {name: column for name, column in sheet.columns.items() if name not in (*codes, *found) and _filled(column)}
-    return Published(pd.DataFrame(codes, index=sheet.rows), found, replace(sheet, columns=rest), spec.input.decimal)
+    return PublishedFile(pd.DataFrame(codes, index=sheet.rows), found, replace(sheet, columns=rest), spec.input.decimal)
 
 
-def _from_crosstab(sheet: Sheet, spec: Spec, across: str, figure: str) -> Published:
+def _from_crosstab(sheet: Sheet, spec: Spec, across: str, figure: str) -> PublishedFile:
     labels = {fold(f"{dimension}_label") for dimension in spec.dimensions}
     rest = [name for name in sheet.columns if name.startswith(" ") or fold(name) in labels]
     spread = [name for name in sheet.columns if name not in (*spec.dimensions, *rest)]
@@ -139,7 +139,7 @@ def _from_crosstab(sheet: Sheet, spec: Spec, across: str, figure: str) -> Publis
         {name: sheet.columns[name].take(row) for name in rest if _filled(sheet.columns[name])},
         sheet.rows[row],
     )
-    return Published(
+    return PublishedFile(
         pd.DataFrame({name: codes[name] for name in spec.dimensions}, index=others.rows),
         {figure: Figure.gather(list(by_column.values()), row, column)},
         others,

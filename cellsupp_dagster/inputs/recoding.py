@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import SpecError
-from cellsupp_dagster.inputs.classifications import Links, hierarchy_files
+from cellsupp_dagster.formats.hierarchy import Links
+from cellsupp_dagster.inputs.classifications import hierarchy_files
 from cellsupp_dagster.inputs.sums import sum_by
 from cellsupp_dagster.problem import Floats, Ints
 from cellsupp_dagster.spec import Spec

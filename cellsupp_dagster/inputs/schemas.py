@@ -164,12 +164,12 @@ def _statistics(spec: Spec) -> Iterator[Check]:
     if count:
         complaint = f"{count} is zero, but {value} is not."
         yield _never("has_contributors", lambda rows: (rows[count] == 0) & (rows[value] != 0), complaint)
-    for place in range(len(spec.largest)):
-        yield from _contribution(spec, place)
+    for rank in range(len(spec.largest)):
+        yield from _contribution(spec, rank)
 
 
-def _contribution(spec: Spec, place: int) -> Iterator[Check]:
-    value, count, name, before = spec.value_name, spec.contributor_count, spec.largest[place], spec.largest[:place]
+def _contribution(spec: Spec, rank: int) -> Iterator[Check]:
+    value, count, name, before = spec.value_name, spec.contributor_count, spec.largest[rank], spec.largest[:rank]
 
     def rest(rows: pd.DataFrame) -> pd.Series:
         return rows[value].abs() - sum(rows[larger].abs().fillna(0.0) for larger in before)
@@ -178,7 +178,7 @@ def _contribution(spec: Spec, place: int) -> Iterator[Check]:
         return FLOAT_NOISE * rows[value].abs() + spec.input.tolerance
 
     def missing(rows: pd.DataFrame) -> pd.Series:
-        return rows[name].isna() & (rest(rows).abs() > slack(rows)) & (rows[count] > place if count else True)
+        return rows[name].isna() & (rest(rows).abs() > slack(rows)) & (rows[count] > rank if count else True)
 
     yield _never("contribution_given", missing, f"{name} is missing.")
     if before:

@@ -1,12 +1,8 @@
-"""Numbers and lists, as a sentence has them."""
+"""Shares and lists, as a sentence has them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-
-
-def counted(count: int, one: str, several: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else several or f'{one}s'}"
 
 
 def percent(share: float) -> str:

@@ -25,7 +25,7 @@ from cellsupp_dagster.table import Table
 log = logging.getLogger(__name__)
 
 GIVEN_AWAY = "given_away_earlier"  # the figure of the run record
-_SOLVER_NOISE = 1e-6
+_REACH_TOLERANCE = 1e-6
 
 
 def attainable_problem(spec: Spec, table: Table, primaries: Primaries) -> tuple[Problem, int]:
@@ -137,5 +137,5 @@ def _cut_to_reach(problem: Problem, found: Attack, cells: Mask) -> Problem:
 def _rounded_down(reach: Floats, units: Floats) -> Floats:
     """To a whole number, or for an amount to a power of two, so that a solver's last bits do not show."""
     with np.errstate(divide="ignore"):
-        amount = 2.0 ** np.floor(np.log2(reach * (1 - _SOLVER_NOISE)))
-    return np.where(units > 0, np.floor(reach + _SOLVER_NOISE), np.where(reach > _SOLVER_NOISE, amount, 0.0))
+        amount = 2.0 ** np.floor(np.log2(reach * (1 - _REACH_TOLERANCE)))
+    return np.where(units > 0, np.floor(reach + _REACH_TOLERANCE), np.where(reach > _REACH_TOLERANCE, amount, 0.0))

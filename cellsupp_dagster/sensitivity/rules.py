@@ -14,8 +14,8 @@ from cellsupp_dagster.spec.rules import (
     Given,
     Group,
     MinContributors,
+    OnRequest,
     PPercent,
-    Request,
     Rule,
     SmallCount,
     Zero,
@@ -45,7 +45,7 @@ def apply(rule: Rule, cells: Summary, extras: Mapping[str, Floats]) -> Levels:
             return small_count(rule, cells)
         case Zero():
             return zero(cells)
-        case Request():
+        case OnRequest():
             return request(rule, cells, extras[rule.key])
         case Group():
             raise TypeError("rule: group judges the parts of a total together: see groups.py")
@@ -87,7 +87,7 @@ def zero(cells: Summary) -> Levels:
     return Levels((cells.magnitude == 0) & has_contributors & someone_objects(cells), none, none)
 
 
-def request(rule: Request, cells: Summary, requester: Floats) -> Levels:
+def request(rule: OnRequest, cells: Summary, requester: Floats) -> Levels:
     """`requester` is the size of the largest one, or -1."""
     assert cells.contributors is not None
     fires = (requester >= 0) & (cells.contributors < (rule.n or 0) * (1 - _ON_THRESHOLD))
@@ -110,9 +110,9 @@ def _concentration(level: Floats, cells: Summary) -> Levels:
     return Levels(fires, level, level)
 
 
-def _target(cells: Summary, place: int) -> Floats:
-    """The size in a place, or that of the largest contributor without a waiver if it is smaller."""
-    size = cells.largest[:, place]
+def _target(cells: Summary, rank: int) -> Floats:
+    """The size at a rank, or that of the largest contributor without a waiver if it is smaller."""
+    size = cells.largest[:, rank]
     return size if cells.unwaived is None else np.clip(cells.unwaived, 0.0, size)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from cellsupp_dagster.spec.knowledge import Override
 from cellsupp_dagster.spec.outputs import check_marks
-from cellsupp_dagster.spec.rules import Given, Group, MinContributors, Request, SmallCount, Zero, contributors_read
+from cellsupp_dagster.spec.rules import Given, Group, MinContributors, OnRequest, SmallCount, Zero, contributors_read
 from cellsupp_dagster.spec.values import Share
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def _rules_have_their_input(spec: Spec) -> None:
         if not cells:
             if isinstance(rule, Given):
                 raise ValueError("rule: given needs input.kind: cells")
-        elif isinstance(rule, Request):
+        elif isinstance(rule, OnRequest):
             raise ValueError("rule: request needs microdata")
         elif isinstance(rule, MinContributors) and spec.contributor_count is None:
             raise ValueError("rule: min_contributors needs contributor_count, with input.kind: cells")

@@ -13,7 +13,7 @@ from cellsupp_dagster.spec.dimensions import CodeList, Dimensions
 from cellsupp_dagster.spec.input import Input
 from cellsupp_dagster.spec.knowledge import Bounds, Override, Previous
 from cellsupp_dagster.spec.outputs import Checks, Outputs
-from cellsupp_dagster.spec.rules import Given, Group, Request, Rule, SmallCount, contributors_read
+from cellsupp_dagster.spec.rules import Given, Group, OnRequest, Rule, SmallCount, contributors_read
 from cellsupp_dagster.spec.suppression import CostColumn, Suppression
 from cellsupp_dagster.spec.tables import TableEntry, TableSpec
 from cellsupp_dagster.spec.values import Derived, Value, Values
@@ -186,7 +186,7 @@ class Spec(Section):
     @property
     def code_columns(self) -> list[str]:
         """The input columns that are read as text."""
-        requests = [rule.column for rule in self.all_rules if isinstance(rule, Request)]
+        requests = [rule.column for rule in self.all_rules if isinstance(rule, OnRequest)]
         of_contributors = self.contributor, self.holding, self.waiver, *requests
         return _present(*self._classifying_columns, *of_contributors, *self._label_columns)
 

@@ -82,7 +82,7 @@ class Zero(Section):
     rule: Literal["zero"]
 
 
-class Request(Section):
+class OnRequest(Section):
     """A contributor who asks for protection must not dominate a cell, nor be one of few in it."""
 
     rule: Literal["request"]
@@ -120,7 +120,7 @@ class Given(Section):
 
 
 Rule = Annotated[
-    PPercent | Dominance | MinContributors | SmallCount | Group | Zero | Request | Given, Field(discriminator="rule")
+    PPercent | Dominance | MinContributors | SmallCount | Group | Zero | OnRequest | Given, Field(discriminator="rule")
 ]
 
 

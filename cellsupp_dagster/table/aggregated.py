@@ -235,6 +235,6 @@ def _contributions(finest: Codes, magnitude: Floats, sizes: Floats, owner: Ints,
     sizes = np.column_stack([sizes, np.zeros(len(sizes))])
     sizes[owner != NOBODY] = 0.0
     sizes[:, -1] = np.where(owner != NOBODY, magnitude, 0.0)
-    cell, place = np.nonzero(sizes)
+    cell, rank = np.nonzero(sizes)
     who = np.where(owner[cell] != NOBODY, owner[cell], anonymous + np.arange(len(cell)))
-    return Contributions(finest, cell, who, sizes[cell, place], rest=np.maximum(magnitude - sizes.sum(axis=1), 0.0))
+    return Contributions(finest, cell, who, sizes[cell, rank], rest=np.maximum(magnitude - sizes.sum(axis=1), 0.0))

@@ -27,7 +27,7 @@ _MOST_LINKS = 30_000_000  # that the pairs of codes allow; with more, they leave
 
 
 @dataclass(frozen=True, eq=False)
-class Links:
+class BlockGraph:
     """The graph, with an edge for each finest cell of the input. Nodes are numbered from 0 on each side."""
 
     left: Ints
@@ -35,7 +35,7 @@ class Links:
     records: Floats
 
     @classmethod
-    def between(cls, left: Codes, right: Codes, records: Floats) -> Links:
+    def between(cls, left: Codes, right: Codes, records: Floats) -> BlockGraph:
         return cls(group(keys(left))[1], group(keys(right))[1], records)
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.inputs.classifications import Links
+from cellsupp_dagster.formats.hierarchy import Links
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE, decimals
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec

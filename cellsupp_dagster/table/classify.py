@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cellsupp_dagster.errors import InputError, SpecError
-from cellsupp_dagster.inputs.classifications import Links, hierarchy_files, levels_of_file, read_labels
+from cellsupp_dagster.formats.hierarchy import Links
+from cellsupp_dagster.inputs.classifications import hierarchy_files, levels_of_file, read_labels
 from cellsupp_dagster.inputs.recoding import merged_label, recode_links
 from cellsupp_dagster.problem import Ints, Mask
 from cellsupp_dagster.spec import Spec

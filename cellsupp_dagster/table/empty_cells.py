@@ -12,7 +12,7 @@ import numpy as np
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.table.blocks import Links
+from cellsupp_dagster.table.blocks import BlockGraph
 from cellsupp_dagster.table.cuts import Cut, among
 from cellsupp_dagster.table.hierarchy import Dimension, describe
 from cellsupp_dagster.table.keys import ABSENT, Codes, distinct, find
@@ -80,7 +80,7 @@ def _apart(
         names = [dimensions[number].name for number in pair]
         if not set(pair) & set(spread) or any(rule.dimension in names for rule in spec.group_rules):
             continue
-        links = Links.between(occupied[pair[:1]], occupied[pair[1:]], records)
+        links = BlockGraph.between(occupied[pair[:1]], occupied[pair[1:]], records)
         if not any(set(names) <= set(table) for table in spec.linked_tables):
             if links.interlock():  # the unprinted crossing of two bandings
                 yield find(cells[pair], distinct(occupied[pair])[0]) == ABSENT

@@ -14,8 +14,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from cellsupp_dagster.errors import InputError, SpecError
+from cellsupp_dagster.formats.hierarchy import Links
 from cellsupp_dagster.formats.limits import MAX_DEPTH
-from cellsupp_dagster.inputs.classifications import Links
 from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.table.keys import ABSENT, Codes
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats, Ints, Mask
-from cellsupp_dagster.table.blocks import Links, blocks_by_value
+from cellsupp_dagster.table.blocks import BlockGraph, blocks_by_value
 from cellsupp_dagster.table.cuts import Cut, Pair, among, crossed
 from cellsupp_dagster.table.equal_sums import Slices
 from cellsupp_dagster.table.equations import distinct_rows
@@ -79,7 +79,7 @@ class _Linked(Pair):
         records, margin = np.bincount(edge, records[members]).astype(np.float64), self.margin.covering(codes)
         groupings, known = [], [np.zeros(len(records), np.int64)]
         for first, second in itertools.product(*self.own):
-            block = Links.between(codes[[first]], codes[[second]], records).block
+            block = BlockGraph.between(codes[[first]], codes[[second]], records).block
             if block.any():
                 groupings.append(self._blocks((first, second), (codes[first], codes[second]), (block, block)))
             for finer in self._within_slices((first, second), codes, margin, records, block):
@@ -91,7 +91,9 @@ class _Linked(Pair):
             context = group(keys(np.array(known)))[1]
             for slicing in ([], self.shared) if self.shared else ([],):
                 left, right = (np.vstack([context, margin[slicing], codes[own]]) for own in self.own)
-                finer = Links.between(left, right, records).beyond_chance(keys(np.vstack([context, margin[slicing]])))
+                finer = BlockGraph.between(left, right, records).beyond_chance(
+                    keys(np.vstack([context, margin[slicing]]))
+                )
                 yield [*self.own[0], *self.own[1]], self._of_edges(self.own, codes, margin, context, finer)
 
     def by_value(self, values: Floats) -> Iterator[Found]:
@@ -128,7 +130,7 @@ class _Linked(Pair):
         slicings = [[number] for number in self.shared] + [self.shared] * (len(self.shared) > 1)
         for slicing in slicings:
             line = group(keys(margin[slicing]))[1]
-            links = Links.between(np.array([line, first]), np.array([line, second]), records)
+            links = BlockGraph.between(np.array([line, first]), np.array([line, second]), records)
             context = group(keys(np.array([line, block])))[1]
             if links.block.max() > context.max():
                 yield links.beyond_chance(context)

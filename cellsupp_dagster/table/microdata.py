@@ -12,7 +12,7 @@ from cellsupp_dagster.inputs.schemas import WAIVED, says
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE, sum_by
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec import Spec
-from cellsupp_dagster.spec.rules import Request
+from cellsupp_dagster.spec.rules import OnRequest
 from cellsupp_dagster.table.building import Cells, keeps_contributions
 from cellsupp_dagster.table.contributions import Contributions, Summary, known_bounds
 from cellsupp_dagster.table.contributors import identities, number_contributors
@@ -61,7 +61,7 @@ class _Records:
         weight = rows[spec.weight].to_numpy(np.float64) if spec.weight else None
         waived = says(rows[spec.waiver], WAIVED).to_numpy() if spec.waiver else None
         amounts = [rows[name].to_numpy(np.float64) for name in reversed(spec.figures)]
-        asking = [rule for rule in spec.all_rules if isinstance(rule, Request)]
+        asking = [rule for rule in spec.all_rules if isinstance(rule, OnRequest)]
         requests = {rule.key: says(rows[rule.column], rule.codes).to_numpy() for rule in asking}
         who = number_contributors(rows, spec, cell, [*requests.values(), waived, weight, *amounts])
         identity = identities(rows, spec, who) if keeps_contributions(spec) else None
@@ -106,7 +106,7 @@ def _variable(rows: pd.DataFrame, records: _Records, rollup: Rollup, name: str, 
     contributions = records.contributions(amount)
     places = spec.places if release.figures[name].count else max(spec.places, _LARGEST_SHOWN)
     summary, sole = contributions.summarize(rollup.covers(), places)
-    for key in (rule.key for rule in spec.rules if isinstance(rule, Request)):
+    for key in (rule.key for rule in spec.rules if isinstance(rule, OnRequest)):
         # Everyone else is taken to have a waiver, which leaves the largest requester.
         others = np.bincount(records.entry, records.requests[key]) == 0
         largest = replace(contributions, waived=others).summarize(rollup.covers(), 0)[0].unwaived

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.inputs.classifications import Links
+from cellsupp_dagster.formats.hierarchy import Links
 from cellsupp_dagster.problem import Ints, Mask
 from cellsupp_dagster.table.hierarchy import Dimension, ancestors_in
 from cellsupp_dagster.table.keys import ABSENT

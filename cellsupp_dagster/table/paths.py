@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from cellsupp_dagster.inputs.classifications import Links
+from cellsupp_dagster.formats.hierarchy import Links
 from cellsupp_dagster.problem import Ints
 from cellsupp_dagster.spec import Spec
 

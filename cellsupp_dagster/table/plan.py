@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.dimensions import Level
-from cellsupp_dagster.table.blocks import Links
+from cellsupp_dagster.table.blocks import BlockGraph
 from cellsupp_dagster.table.classify import Classification
 from cellsupp_dagster.table.cuts import Cut, Pair, PrintedTable, among, crossed, widest
 from cellsupp_dagster.table.hierarchy import Dimension
@@ -70,7 +70,7 @@ class Plan:
             for numbers in itertools.product(*pair.own) if len(members) else ():
                 joint = pair.margin_with(numbers)
                 left, right = (joint.finest[number][finest[number, members]][None] for number in numbers)
-                if Links.between(left, right, records[members]).interlock():
+                if BlockGraph.between(left, right, records[members]).interlock():
                     cuts.append(joint)
                     protected.append(
                         [own & within for own, within in zip(anywhere, joint.within(self.dimensions), strict=True)]

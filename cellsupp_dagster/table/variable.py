@@ -41,7 +41,7 @@ def variable_to_frames(variable: Variable) -> dict[str, pd.DataFrame]:
         "magnitude": summary.magnitude,
         "contributors": summary.contributors,
         "unwaived": summary.unwaived,
-        **{f"largest {place}": column for place, column in enumerate(summary.largest.T)},
+        **{f"largest {rank}": column for rank, column in enumerate(summary.largest.T)},
         **{f"tally {kind}": column for kind, column in enumerate(tallies)},
         **{f"extra {name}": column for name, column in variable.extras.items()},
     }

@@ -8,7 +8,7 @@ from cellsupp_dagster.pipeline.fingerprints import source_version, spec_hash
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.spec.base import Section
 
-SPEC = Path(__file__).parents[1] / "release/frozen/v1/sales.yaml"
+SPEC = Path(__file__).parents[1] / "versions/frozen/v1/sales.yaml"
 EVERY_SECTION = [
     "rules=[{rule: small_count, n: 4},{rule: dominance, n: 1, k: 80},{rule: min_contributors, n: 3}]",
     "overrides=[{cell: {activity: B}, status: hide}]",

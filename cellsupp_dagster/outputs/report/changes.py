@@ -12,9 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cellsupp_dagster.audit.naming import counted
 from cellsupp_dagster.outputs.cells import Outcome
 from cellsupp_dagster.outputs.layout import SUPPRESSED
-from cellsupp_dagster.outputs.words import counted, listed, percent
+from cellsupp_dagster.outputs.words import listed, percent
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.outputs import MARK
 

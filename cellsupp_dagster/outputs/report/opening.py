@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from cellsupp_dagster.audit.naming import counted
 from cellsupp_dagster.outputs.cells import Outcome
-from cellsupp_dagster.outputs.words import counted, listed, percent
+from cellsupp_dagster.outputs.words import listed, percent
 from cellsupp_dagster.problem import Mask
 from cellsupp_dagster.sensitivity import Reason, rules
 from cellsupp_dagster.sensitivity.groups import apply_group
@@ -19,8 +20,8 @@ from cellsupp_dagster.spec.rules import (
     Given,
     Group,
     MinContributors,
+    OnRequest,
     PPercent,
-    Request,
     Rule,
     SmallCount,
     Zero,
@@ -82,7 +83,7 @@ def _rule_in_words(rule: Rule) -> str:
             return f"It would show that {who} of a group have {which}."
         case Zero():
             return "It has contributors, and its figure is zero."
-        case Request():
+        case OnRequest():
             faults = [] if rule.k is None else [f"makes up more than {rule.k:g}\u00a0% of it"]
             faults += [] if rule.n is None else [f"is one of fewer than {rule.n} in it"]
             return f"A contributor who has asked for protection {listed(faults, 'or')}."

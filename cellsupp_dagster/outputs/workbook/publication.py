@@ -37,7 +37,7 @@ class Entry(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class PrintedFigure:
     """A column of numbers. The arrays follow the rows of the public table."""
 
     heading: str
@@ -83,7 +83,7 @@ class Publication:
         return self.options.headings.get(name) or sentence_case(self.words(name))
 
     @cached_property
-    def figures(self) -> list[Figure]:
+    def figures(self) -> list[PrintedFigure]:
         return [self._figure(column) for column in public_columns(self.spec) if column.role in ("figure", "derived")]
 
     @cached_property
@@ -116,11 +116,11 @@ class Publication:
             found |= among((dim.ancestors @ own for dim, own in zip(self.dimensions, named, strict=True)), cells)
         return found
 
-    def _figure(self, column: PublicColumn) -> Figure:
+    def _figure(self, column: PublicColumn) -> PrintedFigure:
         exact = self.public[column.name].to_numpy()
         values = rounded(exact, column.decimals)
         decimals = _decimals_for(values) if column.decimals is None else column.decimals
-        return Figure(
+        return PrintedFigure(
             heading=self.heading(column.name),
             definition=self._definition(column.name),
             values=values,

@@ -13,7 +13,7 @@ from cellsupp_dagster.errors import SpecError
 from cellsupp_dagster.formats.limits import EXCEL_ROWS, MAX_COLUMNS, MAX_SHEET_FIELDS
 from cellsupp_dagster.formats.writers import COVER, SHEET_NAME, require_excel_text
 from cellsupp_dagster.outputs.words import listed
-from cellsupp_dagster.outputs.workbook.publication import Entry, Figure, Publication, sentence_case
+from cellsupp_dagster.outputs.workbook.publication import Entry, PrintedFigure, Publication, sentence_case
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.spec.dimensions import Level
 from cellsupp_dagster.table.cuts import PrintedTable
@@ -45,7 +45,7 @@ class NumberColumn:
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class TableSheet:
     name: str
     title: str
     lines: list[str]  # between the title and the table
@@ -92,7 +92,7 @@ class _Axis:
         return self.dimension.codes if self.dimension.labels is None else self.dimension.labels
 
 
-def lay_out(publication: Publication, tables: Sequence[PrintedTable], taken: Sequence[str]) -> list[Sheet]:
+def lay_out(publication: Publication, tables: Sequence[PrintedTable], taken: Sequence[str]) -> list[TableSheet]:
     """`taken` names the sheets that the workbook has already."""
     wanted = (_sheet_name(table.name or "") or f"Table {number}" for number, table in enumerate(tables, 1))
     reserved = [*taken, COVER, "History"]  # Excel keeps the last for itself
@@ -100,7 +100,7 @@ def lay_out(publication: Publication, tables: Sequence[PrintedTable], taken: Seq
     return [_sheet(publication, table, name, at) for at, (table, name) in enumerate(zip(tables, names, strict=True), 1)]
 
 
-def _sheet(publication: Publication, table: PrintedTable, name: str, number: int) -> Sheet:
+def _sheet(publication: Publication, table: PrintedTable, name: str, number: int) -> TableSheet:
     rows = np.flatnonzero(table.cells(publication.codes))
     codes, figures = publication.codes[:, rows], publication.figures
     axes = [_axis(publication, dimension, codes) for dimension in table.dimensions]
@@ -126,7 +126,7 @@ def _sheet(publication: Publication, table: PrintedTable, name: str, number: int
     )
     lines = _lines(publication, axes, across, entries)
     require_excel_text([title, *lines, *(column.heading for column in numbers)], "the name of a figure or a dimension")
-    return Sheet(name, f"Table {number}: {title}", lines, stubs, numbers, entries)
+    return TableSheet(name, f"Table {number}: {title}", lines, stubs, numbers, entries)
 
 
 def _extent(publication: Publication, name: str, level: Level | None) -> str:
@@ -136,7 +136,7 @@ def _extent(publication: Publication, name: str, level: Level | None) -> str:
     return publication.words(level) if isinstance(level, str) else f"{publication.words(name)} (to level {level})"
 
 
-def headings(sheet: Sheet) -> list[str]:
+def headings(sheet: TableSheet) -> list[str]:
     """A marked-up table needs them on one line, and all different."""
     columns: list[TextColumn | NumberColumn] = [*sheet.stubs, *sheet.numbers]
     return _told_apart((" ".join(column.heading.split()) for column in columns), _HEADING)
@@ -219,7 +219,7 @@ def _column_name(across: _Axis, code: int) -> str:
     return f"{name} ({across.dimension.codes[code]})" if (across.names[across.used] == name).sum() > 1 else str(name)
 
 
-def _heading(name: str | None, figure: Figure, figures: int) -> str:
+def _heading(name: str | None, figure: PrintedFigure, figures: int) -> str:
     if name is None:
         return figure.heading
     return name if figures == 1 else f"{name}: {figure.heading}"

@@ -23,7 +23,7 @@ from openpyxl.worksheet.table import Table, TableColumn
 
 from cellsupp_dagster.formats.writers import COVER
 from cellsupp_dagster.outputs.workbook.publication import Entry, Publication, sentence_case
-from cellsupp_dagster.outputs.workbook.sheets import NumberColumn, Sheet, TextColumn, headings
+from cellsupp_dagster.outputs.workbook.sheets import NumberColumn, TableSheet, TextColumn, headings
 
 _FONT, _SIZE, _LINE = "Arial", 12, 16  # the last is the height of a line, in points
 _TITLES = {"Heading 1": (16, 16), "Heading 2": (17, 14)}  # Excel's own number for each style, and our size
@@ -117,7 +117,7 @@ class _Pen:
             self.sheet.add_table(table)
 
 
-def add_sheets(book: Any, publication: Publication, sheets: Sequence[Sheet]) -> None:
+def add_sheets(book: Any, publication: Publication, sheets: Sequence[TableSheet]) -> None:
     book.properties.title, book.properties.language = publication.title, "en"
     for name, (number, size) in _TITLES.items():
         book.add_named_style(NamedStyle(name, Font(name=_FONT, size=size, bold=True), builtinId=number))
@@ -126,7 +126,7 @@ def add_sheets(book: Any, publication: Publication, sheets: Sequence[Sheet]) -> 
         _table(book, publication, sheet)
 
 
-def _cover(book: Any, publication: Publication, sheets: Sequence[Sheet]) -> None:
+def _cover(book: Any, publication: Publication, sheets: Sequence[TableSheet]) -> None:
     plain, wrapped = list(book.sheetnames), _Style(wrap=True)
     pen = _Pen(book, COVER, _COVER_WIDTHS)
 
@@ -181,7 +181,7 @@ def _notes(publication: Publication, tables: int) -> Iterator[str]:
         yield f"Source: {options.source}"
 
 
-def _table(book: Any, publication: Publication, sheet: Sheet) -> None:
+def _table(book: Any, publication: Publication, sheet: TableSheet) -> None:
     names, stubs = headings(sheet), len(sheet.stubs)
     contents = [*map(_text_width, sheet.stubs), *(_number_width(publication, column) for column in sheet.numbers)]
     widths = [max(content, _heading_width(name)) for content, name in zip(contents, names, strict=True)]
