@@ -67,13 +67,11 @@ def _columns(spec: Spec) -> Mapping[str, Mapping[str, Column]]:
 
 
 def _primaries(spec: Spec, judged: Sources) -> dict[str, Column]:
-    first, *others = spec.protected_values
-    rest = " Each other figure has its own level." if others else ""
-    ours = {
-        "rule": Column("string", "The rule that makes the cell primary, if any.", judged),
-        "lower": Column("float", f"How far its {first} must be able to fall.{rest}", judged),
-        "upper": Column("float", f"How far its {first} must be able to rise.{rest}", judged),
-    }
+    ours = {"rule": Column("string", "The rule that makes the cell primary, if any.", judged)}
+    for name in spec.protected_values:
+        prefix = f"{name}." if len(spec.protected_values) > 1 else ""
+        ours[f"{prefix}lower"] = Column("float", f"How far the cell's {name} must be able to fall.", judged)
+        ours[f"{prefix}upper"] = Column("float", f"How far the cell's {name} must be able to rise.", judged)
     theirs = dict.fromkeys([*spec.dimensions, *spec.figures])
     return {name: column for name, column in beside(theirs, ours).items() if name not in theirs}
 
