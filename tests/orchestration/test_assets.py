@@ -116,6 +116,22 @@ def test_the_launchpad_changes_method_and_solver_for_one_run(sales):
     )
 
 
+def test_each_pattern_has_its_true_objective_and_the_cleanup_can_be_turned_on_later(published, turnover):
+    example, whole, _ = published
+    cells = pd.read_parquet(example.confidential("cells.parquet"))
+    objectives = []
+    for step in ("suppression_pattern", "cleaned_pattern"):
+        hidden = pd.read_parquet(example.confidential("steps") / step / "pattern.parquet")["hidden"][: len(cells)]
+        objectives.append(cells["turnover"][hidden & (cells["status"] != "primary")].sum())
+        assert figures(whole, step)["objective"] == objectives[-1]
+    assert objectives[0] > objectives[1]
+
+    first = run(turnover.defs(settings=["suppression.cleanup=false"]), STEPS[:5])
+    assert figures(first, "cleaned_pattern")["objective"] == objectives[0]
+    assert run(turnover.defs(), STEPS[4:]).success
+    assert turnover.public().read_bytes() == example.public().read_bytes()
+
+
 def test_data_versions_follow_the_input_and_the_spec(sales):
     def versions():
         return {step: made.tags["dagster/data_version"] for step, made in materialized(run(sales.defs())).items()}
