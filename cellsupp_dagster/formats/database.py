@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from cellsupp_dagster.errors import InputError, SpecError
 from cellsupp_dagster.formats.extras import require_extra
-from cellsupp_dagster.formats.files import PathOrUrl, is_url, safe_location
+from cellsupp_dagster.formats.files import PathOrUrl, is_url
+from cellsupp_dagster.urls import safe_location
 
 # With several threads, a sum of floats differs in its last digits from run to run, and so would the input's hash.
 _SETTINGS = {"threads": 1, "autoinstall_known_extensions": False}

@@ -21,6 +21,7 @@ import pyarrow.compute as pc
 
 from cellsupp_dagster.errors import CellsuppError, InputError
 from cellsupp_dagster.formats import limits
+from cellsupp_dagster.urls import safe_location
 
 PathOrUrl = str | Path  # text may be an fsspec URL
 BLOCK_BYTES = 1 << 22  # read at a time
@@ -29,8 +30,6 @@ _P = ParamSpec("_P")
 _T = TypeVar("_T")
 _log = logging.getLogger(__name__)
 
-# One slash is enough, since Path makes one of two. A lone letter is a Windows drive.
-_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]+")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -62,19 +61,6 @@ def sealed(function: Callable[_P, _T]) -> Callable[_P, _T]:
         raise InputError("The input does not fit in the memory that this process may use.")
 
     return wrapper
-
-
-def safe_location(location: PathOrUrl) -> str:
-    """A path or URL as a message, a log or a record may show it: without user, password, query or fragment."""
-    scheme = _SCHEME.search(str(location))
-    if scheme is None:
-        return str(location)
-    start, rest = scheme.string[: scheme.end()], scheme.string[scheme.end() :]
-    # People paste passwords unescaped, so one may hold any sign, and ends only at the last @.
-    login, _, address = rest.rpartition("@")
-    if re.search("[?#;]", login):  # that @ may be inside a query, whose rest would pass for the host
-        return f"{start}***"
-    return start + re.split("[?#;]", address)[0]
 
 
 def name_of(location: PathOrUrl) -> str:

@@ -7,8 +7,9 @@ import fsspec
 import pytest
 
 from cellsupp_dagster.errors import InputError
-from cellsupp_dagster.formats.files import name_of, safe_location
+from cellsupp_dagster.formats.files import name_of
 from cellsupp_dagster.inputs.published import read_published
+from cellsupp_dagster.urls import safe_location
 from tests.support.files import SECRET, spec_of
 
 
