@@ -24,7 +24,7 @@ pytestmark = pytest.mark.skipif(
 
 NOBODY = 65534
 EXTRAS = ["ui", "excel", "stats", "duckdb"]
-TESTS_OF_EXTRAS = ["formats/test_workbooks.py", "formats/test_statistical.py", "formats/test_sources.py"]
+TESTS_OF_EXTRAS = ["formats/test_workbooks.py", "formats/test_statistical.py", "inputs/test_sources.py"]
 
 PYPROJECT = """
 [project]
