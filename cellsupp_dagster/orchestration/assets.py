@@ -39,7 +39,7 @@ class SearchConfig(dg.Config):
     method: str = Field("from_spec", description="auto, exact, h1, h2, h3 or h4.")
     solver: str = Field("from_spec", description="highs, or any other solver that PuLP knows.")
     effort: str | None = Field(None, description="standard, or best, which goes with the method auto.")
-    time_limit: float | None = Field(None, description="Seconds for the search, and again for the cleanup.")
+    time_limit: float | None = Field(None, description="Seconds for the first safe pattern, and again for the cleanup.")
     threads: int | None = Field(None, description="The most cores that the search may use. The pattern is the same.")
 
     def settings(self) -> list[str]:

@@ -16,7 +16,7 @@ Sources = Sequence[tuple[str, str]]  # each a step and one of its columns
 _TYPE_NAMES = {pa.float64(): "float"}  # where the UI knows another name than Arrow's
 
 
-class Column(NamedTuple):
+class AssetColumn(NamedTuple):
     type: str
     description: str
     sources: Sources = ()
@@ -37,7 +37,7 @@ def schema_and_lineage(release: BoundRelease, spec: Spec, step: str) -> dict[str
     return described | ({"dagster/column_lineage": dg.TableColumnLineage(lineage)} if lineage else {})
 
 
-def _columns(spec: Spec) -> Mapping[str, Mapping[str, Column]]:
+def _columns(spec: Spec) -> Mapping[str, Mapping[str, AssetColumn]]:
     """The table and its primaries have the names of the cells file, and the other assets those of their own files."""
     validated = _validated(spec)
     judged = [("validated_table", name) for name in validated if name not in spec.dimensions]
@@ -45,17 +45,19 @@ def _columns(spec: Spec) -> Mapping[str, Mapping[str, Column]]:
     levels = [*(("primary_cells", name) for name in primaries), *judged]
     return {
         "raw_table": {
-            **{name: Column("string", "A code, as read.") for name in spec.code_columns},
-            **{name: Column("float", "A number, as read.") for name in spec.number_columns},
+            **{name: AssetColumn("string", "A code, as read.") for name in spec.code_columns},
+            **{name: AssetColumn("float", "A number, as read.") for name in spec.number_columns},
         },
         "validated_table": validated,
         "primary_cells": primaries,
-        "suppression_pattern": {"hidden": Column("bool", "Whether the cell is primary or secondary.", levels)},
+        "suppression_pattern": {"hidden": AssetColumn("bool", "Whether the cell is primary or secondary.", levels)},
         "cleaned_pattern": {
-            "hidden": Column("bool", "Whether the cell is suppressed.", [("suppression_pattern", "hidden"), *levels])
+            "hidden": AssetColumn(
+                "bool", "Whether the cell is suppressed.", [("suppression_pattern", "hidden"), *levels]
+            )
         },
         "published_table": {
-            column.name: Column(
+            column.name: AssetColumn(
                 _TYPE_NAMES.get(column.type, str(column.type)),
                 column.description,
                 [("validated_table", name) for name in column.made_of]
@@ -66,27 +68,27 @@ def _columns(spec: Spec) -> Mapping[str, Mapping[str, Column]]:
     }
 
 
-def _primaries(spec: Spec, judged: Sources) -> dict[str, Column]:
-    ours = {"rule": Column("string", "The rule that makes the cell primary, if any.", judged)}
+def _primaries(spec: Spec, judged: Sources) -> dict[str, AssetColumn]:
+    ours = {"rule": AssetColumn("string", "The rule that makes the cell primary, if any.", judged)}
     for name in spec.protected_values:
         prefix = f"{name}." if len(spec.protected_values) > 1 else ""
-        ours[f"{prefix}lower"] = Column("float", f"How far the cell's {name} must be able to fall.", judged)
-        ours[f"{prefix}upper"] = Column("float", f"How far the cell's {name} must be able to rise.", judged)
+        ours[f"{prefix}lower"] = AssetColumn("float", f"How far the cell's {name} must be able to fall.", judged)
+        ours[f"{prefix}upper"] = AssetColumn("float", f"How far the cell's {name} must be able to rise.", judged)
     theirs = dict.fromkeys([*spec.dimensions, *spec.figures])
     return {name: column for name, column in beside(theirs, ours).items() if name not in theirs}
 
 
-def _validated(spec: Spec) -> dict[str, Column]:
+def _validated(spec: Spec) -> dict[str, AssetColumn]:
     def raw(*columns: str | None) -> Sources:
         return [("raw_table", column) for column in columns if column]
 
     who = raw(spec.contributor, spec.holding, spec.weight, spec.contributor_count)
     codes = {
-        name: Column("string", f"The cell's code of {name}, at any level.", raw(*columns))
+        name: AssetColumn("string", f"The cell's code of {name}, at any level.", raw(*columns))
         for name, columns in spec.dimension_columns.items()
     }
     figures = {
-        name: Column(
+        name: AssetColumn(
             "float",
             f"The cell's true {name}.",
             who if figure.count == "contributors" else raw(spec.value_columns.get(name), spec.weight),
@@ -94,5 +96,5 @@ def _validated(spec: Spec) -> dict[str, Column]:
         for name, figure in spec.figures.items()
     }
     counted = spec.input.kind == "microdata" or spec.contributor_count is not None
-    contributors = {"contributors": Column("float", "How many contribute to the cell.", who)} if counted else {}
+    contributors = {"contributors": AssetColumn("float", "How many contribute to the cell.", who)} if counted else {}
     return beside(codes | figures, contributors)

@@ -77,15 +77,15 @@ class SuppressionComponent(dg.Component, dg.Model, dg.Resolvable):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     def build_defs(self, context: dg.ComponentLoadContext) -> dg.Definitions:
-        def place(given: str | None) -> Any:
+        def in_project(given: str | None) -> Any:
             return given if given is None or "://" in given else context.project_root / Path(given).expanduser()
 
         folder = context.path.parent if context.path.is_file() else context.path  # a file, for a component in Python
         return build_suppression_defs(
             folder / self.spec,
-            output_dir=place(self.output_dir),
-            public_dir=place(self.public_dir),
-            confidential_dir=place(self.confidential_dir),
+            output_dir=in_project(self.output_dir),
+            public_dir=in_project(self.public_dir),
+            confidential_dir=in_project(self.confidential_dir),
             settings=self.settings,
             upstream=self.upstream,
             deps=self.deps,

@@ -11,7 +11,7 @@ from cellsupp_dagster.versions import Content, StoredFormat
 _MARK_BYTES = 4  # a change goes unnoticed once in four billion
 
 
-class Source(NamedTuple):
+class SourceState(NamedTuple):
     """The state of one partition's spec and files."""
 
     stamp: str  # changes whenever a file is written, and costs no reading
@@ -19,7 +19,7 @@ class Source(NamedTuple):
 
 
 class _Marks(NamedTuple):
-    """Short hashes of a partition's key, alone and with each part of its Source."""
+    """Short hashes of a partition's key, alone and with each part of its SourceState."""
 
     key: bytes
     stamp: bytes
@@ -30,7 +30,7 @@ def _mark(*parts: str) -> bytes:
     return bytes.fromhex(digest(*parts))[:_MARK_BYTES]
 
 
-def _marks(key: str, source: Source) -> _Marks:
+def _marks(key: str, source: SourceState) -> _Marks:
     return _Marks(_mark(key), _mark(key, source.stamp), _mark(key, source.version))
 
 
@@ -40,7 +40,7 @@ def _pack(launched: Iterable[_Marks]) -> str:
 
 def _cursor_1_to_2(cursor: Content) -> Content:
     """Version 1 held each key and version in full. It had no stamps, so each file is hashed once more."""
-    launched = (_marks(key, Source("", version)) for key, version in cursor.get("launched", {}).items())
+    launched = (_marks(key, SourceState("", version)) for key, version in cursor.get("launched", {}).items())
     return {"seen": "", "handled": "", "launched": _pack(launched)}
 
 
@@ -70,7 +70,7 @@ class Cursor:
         known = {marks.stamp for marks in self.launched}
         return [key for key, stamp in stamps.items() if _mark(key, stamp) not in known]
 
-    def record(self, sources: Mapping[str, Source]) -> list[str]:
+    def record(self, sources: Mapping[str, SourceState]) -> list[str]:
         """Remember these partitions as launched, and return those whose content is not what it was."""
         known = {marks.version for marks in self.launched}
         current = {key: _marks(key, source) for key, source in sources.items()}

@@ -9,7 +9,7 @@ import dagster as dg
 from cellsupp_dagster.inputs.sources import UNREADABLE, source_hash, source_stamp
 from cellsupp_dagster.orchestration.bound_release import BoundRelease
 from cellsupp_dagster.orchestration.boundary import failing_plainly
-from cellsupp_dagster.orchestration.cursor import Cursor, Source
+from cellsupp_dagster.orchestration.cursor import Cursor, SourceState
 from cellsupp_dagster.orchestration.partitions import for_partition, partition_keys, with_input
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.pipeline.fingerprints import digest, frame_hash
@@ -80,20 +80,20 @@ def _stamp(source: Input) -> str:
     return source_stamp(source) or source_hash(source)
 
 
-def _sources_in_time(specs: Mapping[str, Spec], stamps: Mapping[str, str]) -> dict[str, Source]:
+def _sources_in_time(specs: Mapping[str, Spec], stamps: Mapping[str, str]) -> dict[str, SourceState]:
     """Hash the files of as many partitions as a tick has time for."""
     deadline, sources = time.monotonic() + HASHING_SECONDS, {}
     for key, spec in specs.items():
         if spec.input.query is not None and source_hash(spec.input) == UNREADABLE:
             continue  # a writer holds the database, or the table is not there yet
-        sources[key] = Source(stamps[key], steps.source_version(spec))
+        sources[key] = SourceState(stamps[key], steps.source_version(spec))
         if time.monotonic() >= deadline:
             break
     return sources
 
 
-def _sources_in_one_file(release: BoundRelease, spec: Spec, stamp: str) -> dict[str, Source]:
+def _sources_in_one_file(release: BoundRelease, spec: Spec, stamp: str) -> dict[str, SourceState]:
     """A partition of one file changes only with its own rows."""
     rows, positions = release.split(spec)
     rest = steps.source_version(with_input(spec, None))
-    return {key: Source(stamp, digest(rest, frame_hash(rows.iloc[at]))) for key, at in positions.items()}
+    return {key: SourceState(stamp, digest(rest, frame_hash(rows.iloc[at]))) for key, at in positions.items()}
