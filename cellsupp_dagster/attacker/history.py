@@ -14,6 +14,7 @@ from cellsupp_dagster.attacker.changes import find_changes
 from cellsupp_dagster.attacker.earlier import EarlierRelease, implied_then, read_earlier
 from cellsupp_dagster.attacker.leeway import leeway
 from cellsupp_dagster.attacker.recodes import across_recodes
+from cellsupp_dagster.attacker.regroupings import across_regroupings
 from cellsupp_dagster.attacker.revisions import compare, equal
 from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Problem
 from cellsupp_dagster.sensitivity import Primaries
@@ -116,6 +117,7 @@ def read_history(table: Table, spec: Spec) -> History | None:
         sp.block_diag([release.equations for release in releases], format="csr") @ to_columns,
         sp.block_diag([implied_then(release, table, then) for release, then, _ in parts], format="csr") @ to_columns,
         sp.vstack([across_recodes(release, then, table, spec, to_columns[at]) for release, then, at in parts]),
+        sp.vstack([across_regroupings(release, then, table, to_columns[at]) for release, then, at in parts]),
         # Today's value is the earlier one and the change.
         to_columns[changes.index]
         + ones(np.arange(len(changes)), np.flatnonzero(change), (len(changes), width))
@@ -131,7 +133,7 @@ def read_history(table: Table, spec: Spec) -> History | None:
         spec=spec.for_value(table.name),
         releases=releases,
         equations=equations[in_use],
-        implied=np.repeat([False, True, False, False], [block.shape[0] for block in blocks])[in_use],
+        implied=np.repeat([False, True, False, False, False], [block.shape[0] for block in blocks])[in_use],
         value=np.r_[table.value, value[gone], table.value[today[changes.index]] - value[changes.index]],
         known=known,
         unknown=(largest(unshown) > 0) & ~known,
@@ -167,11 +169,14 @@ def _with_history(problem: Problem, history: History, primaries: Primaries) -> P
     upper = np.maximum(padded(problem.upper, 0.0), history.upper * binding)
 
     # A cell that must be published today has its leeway all the same, and so is refused unless it was given away.
-    pinned = padded(~problem.movable, False)
+    pinned = padded(~problem.movable, False) & history.unknown
+    sums = history.equations[history.equations[:, history.change].getnnz(axis=1) == 0]
+    # A cell that is new today, and is a sum of earlier ones, can still be hidden.
+    open_cells = history.unknown | ((sums.getnnz(axis=0) > 0) & ~history.known)
     fall, rise = leeway(
-        history.equations[history.equations[:, history.change].getnnz(axis=1) == 0],
-        np.where(history.unknown, np.where(pinned, below_then, below), 0.0),
-        np.where(history.unknown, np.where(pinned, above_then, above), 0.0),
+        sums,
+        np.where(open_cells, np.where(pinned, below_then, below), 0.0),
+        np.where(open_cells, np.where(pinned, above_then, above), 0.0),
     )
     # A level binds the outsider only. `sensitive` would bind insiders too, from whom no secondary was ever kept.
     bare = history.hidden & (lower == 0) & (upper == 0) & ~padded(problem.sensitive, False)

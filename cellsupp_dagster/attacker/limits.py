@@ -18,6 +18,7 @@ from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.outputs import small_below
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.floors import is_count, known_not_empty, raised_to_parts, totals_and_parts
+from cellsupp_dagster.table.public_figures import shown_not_zero
 
 _LARGEST_LP = 30_000  # cells. In a larger table, a level that only an LP shows to be out of reach ends in a refusal.
 
@@ -36,7 +37,8 @@ class Limits:
         value, printed = table.value, table.printed
         floor = public = marked = None
         if is_count(spec, table.name):
-            floor = np.where(known_not_empty(table.grid, spec, table.name), np.minimum(value, 1.0), 0.0)
+            not_zero = known_not_empty(table.grid, spec, table.name) | shown_not_zero(table, spec)
+            floor = np.where(not_zero, np.minimum(value, 1.0), 0.0)
         if (n := small_below(spec)) is not None and table.name == spec.value_name:
             floor = np.where(printed & (value >= n), n, 0.0 if floor is None else floor)
             largest = n - 1 if spec.for_value(table.name).whole_units else n

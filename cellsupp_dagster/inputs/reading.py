@@ -149,6 +149,8 @@ def _treat_codes(sheet: Sheet, spec: Spec, columns: dict[str, Any], totals: dict
                     " Fill it in. Only if each such record is another contributor's, "
                     "set input.missing_contributors: anonymous. input.missing_codes: drop leaves them out."
                 )
+            if advice and spec.input.kind == "microdata":  # a code would make it one more record
+                advice += " If it is a row of totals, remove it."
             raise sheet.error(int(missing.argmax()), f"{name} has no code{_more(missing)}.{advice}")
     return keep
 

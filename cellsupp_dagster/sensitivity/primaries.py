@@ -21,6 +21,7 @@ from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.rules import Dominance, Group, Rule, SmallCount, Zero
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.floors import count_floors, has_floor
+from cellsupp_dagster.table.public_figures import shown_empty
 
 _RULE_NAMES = list(dict.fromkeys(reason.rule for reason in Reason))
 _DECISIONS = ("must_publish", "must_hide", "declared_safe", "cost")
@@ -126,12 +127,16 @@ def _judge(table: Table, name: str, release: Spec, decided: Decisions) -> Findin
     """Later steps overrule earlier ones, in the order of docs/rules.md."""
     spec, shadow = _as_marked(release, name), release.figures[name].shadow
     table = table.of(name) if release.values else table
-    zero, safe = table.summary.magnitude == 0, decided.safe
+    zero, safe = table.summary.magnitude == 0, decided.safe | shown_empty(table, release)
     if release.figures[name].at_most:  # readers know that where nobody lives, nobody died
         safe = safe | (zero & (table.extras["ceiling"] <= 0))
     exempt = safe | decided.publish
 
     found = _in_proportion(table, table.of(shadow), spec) if shadow else _apply_rules(table, spec)
+    for rule in spec.rules if release.figures[name].at_most else ():
+        if isinstance(rule, SmallCount):
+            left = rules.remainder(rule, table.summary, table.extras["ceiling"])
+            found.add(left.fires & table.judged, Reason.REMAINDER, left.lower, left.upper)
     found.clear(safe | (zero & (spec.suppression.zeros == "publish")))
     margin = spec.override_margin / 100 * table.summary.magnitude * np.isnan(decided.lower) * np.isnan(decided.upper)
     found.add(decided.unsafe & ~found.primary, Reason.OVERRIDE, margin, margin)

@@ -25,6 +25,7 @@ class Reason(IntEnum):
     SMALL_COUNT = "small_count", "A", 5
     ZERO = "zero", "A", 6, "the rule min_contributors, as a zero with too few contributors"
     ANY_ZERO = "zero", "A", 6
+    REMAINDER = "remainder", "A", 5, "the rule small_count, on what it leaves of the public figure"
     DOMINANCE_BY_ONE = "dominance", "O", 3
     DOMINANCE_BY_TWO = "dominance", "T", 3
     DOMINANCE = "dominance", "M", 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,16 @@ def small_count(rule: SmallCount, cells: Summary) -> Levels:
     fires = np.where(cells.magnitude > 0, small, rule.zeros)
     full = fires & (rule.protection == "full")
     return Levels(fires, full.astype(np.float64), np.where(full, rule.n - cells.magnitude, 0.0))
+
+
+def remainder(rule: SmallCount, cells: Summary, ceiling: Floats) -> Levels:
+    """`small_count` on what a count leaves of its `at_most`: 49 deaths among 50 people leave one survivor.
+
+    The remainder rises as the count falls. What a count of 0 leaves is the public figure itself.
+    """
+    left = small_count(rule, replace(cells, magnitude=np.maximum(ceiling - cells.magnitude, 0.0)))
+    fires = left.fires & (cells.magnitude > 0)
+    return Levels(fires, left.upper * fires, np.clip(ceiling - cells.magnitude, 0.0, left.lower) * fires)
 
 
 def zero(cells: Summary) -> Levels:

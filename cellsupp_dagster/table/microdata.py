@@ -18,6 +18,7 @@ from cellsupp_dagster.table.contributions import Contributions, Summary, known_b
 from cellsupp_dagster.table.contributors import identities, number_contributors
 from cellsupp_dagster.table.keys import Codes, distinct, group
 from cellsupp_dagster.table.plan import Plan
+from cellsupp_dagster.table.public_figures import check_not_repeated
 from cellsupp_dagster.table.rollup import Rollup
 from cellsupp_dagster.table.stacked import check_stacked
 from cellsupp_dagster.table.table import Table
@@ -29,6 +30,7 @@ _LARGEST_SHOWN = 2  # contributions to an amount that the report shows, whatever
 def tabulate(rows: pd.DataFrame, plan: Plan, codes: Codes, spec: Spec) -> Table:
     """Sum the records into the finest cells, and those into the totals. The rows have a column for each figure."""
     records = _Records.of(rows, codes, spec)
+    check_not_repeated(rows, records.cell, spec)
     everywhere = np.ones(records.finest.shape[1], bool)
     check_stacked(plan.dimensions, records.finest, records.per_finest_cell(rows[spec.value_name]), everywhere, spec)
     cells = Cells.of(plan, records.finest, np.bincount(records.cell[records.member]).astype(np.float64), spec)

@@ -14,6 +14,7 @@ from cellsupp_dagster.table.aggregated import complete
 from cellsupp_dagster.table.classify import classify
 from cellsupp_dagster.table.microdata import tabulate
 from cellsupp_dagster.table.plan import Plan
+from cellsupp_dagster.table.public_figures import check_public_figures
 from cellsupp_dagster.table.table import Table
 
 
@@ -32,4 +33,5 @@ def validate_table(raw: pd.DataFrame, spec: Spec) -> Table:
         cautions.warn_of_one_sign(figure, own)
         cautions.warn_of_a_stated_count(own)
         cautions.warn_of_repeated_contributors(figure, own)
+    check_public_figures(table, spec)
     return table
