@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.table import Table
-from cellsupp_dagster.table.equations import equation_matrix
+from cellsupp_dagster.table.equations import Axis, equation_matrix, find_axes
 from cellsupp_dagster.table.keys import ABSENT
 
 _log = logging.getLogger(__name__)
@@ -55,14 +56,36 @@ def _recomposed(release: EarlierRelease, then: Floats, table: Table) -> Mask:
     parts still tie the two releases together.
     """
     paired = np.isin(np.arange(table.size), release.today)
-    gone, new = np.zeros(len(then), bool), np.zeros(table.size, bool)
+    gone, new, axes = [], [], find_axes(release.dimensions, release.codes)
     for old, now, rows, cells in zip(release.dimensions, table.dimensions, release.codes, table.codes, strict=False):
         used_then, used_now = old.codes[np.unique(rows)].tolist(), now.codes[np.unique(cells)].tolist()
-        gone |= ~pd.Index(old.codes).isin([old.total, *used_now])[rows]
-        new |= ~pd.Index(now.codes).isin([now.total, *used_then])[cells]
-    lost = _above_zeros(release.equations, then, release.today != ABSENT, gone & release.hidden)
-    gained = _above_zeros(equation_matrix(table.axes), table.value, paired, new)
+        gone.append(~pd.Index(old.codes).isin([old.total, *used_now])[rows] & release.hidden)
+        new.append(~pd.Index(now.codes).isin([now.total, *used_then])[cells])
+    lost = _above_zeros(release.equations, then, release.today != ABSENT, np.any(gone, axis=0))
+    gained = _above_zeros(equation_matrix(table.axes), table.value, paired, np.any(new, axis=0))
+    for number, (before, after) in enumerate(zip(gone, new, strict=True)):
+        lost |= _in_coarser_tables(axes, number, before & (then == 0))
+        gained |= _in_coarser_tables(table.axes, number, after & (table.value == 0))
     return lost | np.append(gained, False)[release.today]
+
+
+def _in_coarser_tables(axes: Sequence[Axis], number: int, zeros: Mask) -> Mask:
+    """The cells that hold a part of these zeros, in linked tables that stop above them in the dimension `number`."""
+    if not zeros.any():
+        return zeros
+    along = [axis for axis in axes if axis.dimension == number]
+    above = _spread(zeros, lambda cells: [axis.sum_of_parts(cells) > 0 for axis in along]) & ~zeros
+    across = [axis.above for axis in axes if axis.dimension != number]
+    within = _spread(above, lambda cells: [np.append(cells, False)[total] for total in across])
+    coarser = within & ~np.any([axis.is_total for axis in along], axis=0)
+    return _spread(coarser, lambda cells: [axis.sum_of_parts(cells) > 0 for axis in along])
+
+
+def _spread(cells: Mask, step: Callable[[Mask], list[Mask]]) -> Mask:
+    """These cells, and all that steps lead to."""
+    while not np.array_equal(more := np.any([cells, *step(cells)], axis=0), cells):
+        cells = more
+    return cells
 
 
 def _above_zeros(equations: sp.csr_matrix, value: Floats, paired: Mask, among: Mask) -> Mask:

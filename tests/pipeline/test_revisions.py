@@ -215,6 +215,16 @@ def test_a_code_with_a_hidden_zero_can_come_or_go(release, order):
     assert ("Total", "N") in first | second  # shown twice with one value, it would tell that (C, N) is zero
 
 
+@pytest.mark.parametrize("order", [("ABC", "AB"), ("AB", "ABC")], ids=["closes", "opens"])
+def test_so_can_one_beside_a_linked_table_that_lacks_its_dimension(release, order):
+    rows = pd.concat([WITH_A_ZERO.assign(year="1"), WITH_A_ZERO.assign(year="2", v=WITH_A_ZERO.v * 2)])
+    keys = {"dimensions": {"trade": {}, "region": {}, "year": {}}, "tables": [["trade", "region"], ["region", "year"]]}
+    first, second = (release(rows[rows.trade.isin(list(codes))], **ZEROS, **keys).public for codes in order)
+    both = first.merge(second, on=list(keys["dimensions"])).dropna().query("trade == 'Total' and region == 'N'")
+    assert "Total" not in set(both.year)
+    assert len(both) < 2
+
+
 def test_a_hidden_zero_cannot_lose_its_row_while_its_codes_stay(release):
     release(WITH_A_ZERO, **ZEROS)
     with pytest.raises(ProtectionError, match=r"\(trade=C, region=N\) of the earlier release"):
