@@ -20,7 +20,7 @@ from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.floors import is_count, known_not_empty, raised_to_parts, totals_and_parts
 from cellsupp_dagster.table.public_figures import shown_not_zero
 
-_LARGEST_LP = 30_000  # cells. In a larger table, a level that only an LP shows to be out of reach ends in a refusal.
+_LARGEST_LP = 30_000  # cells. Beyond, a level that bound propagation leaves out of reach ends in a refusal.
 
 _log = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ class Limits:
         if spec.whole_units:
             below, above = np.floor(below), np.floor(np.maximum(above, 0.0))
         lower, upper = np.minimum(lower, below), np.minimum(upper, np.maximum(above, 0.0))
-        if not self._plainly_reached(table, lower) and table.size <= _LARGEST_LP:
+        if not self._plainly_reached(table, lower):
             anything = Problem(
                 equations=table.equations,
                 value=value,
@@ -79,7 +79,7 @@ class Limits:
                 upper=upper * (self.public_ceiling is not None),
                 unit=float(spec.whole_units),
             )
-            fall, rise = reachable(with_overlaps(anything, [table]))
+            fall, rise = reachable(with_overlaps(anything, [table]), by_lp=table.size <= _LARGEST_LP)
             lower = fall[: table.size]
             upper = upper if self.public_ceiling is None else rise[: table.size]
         if (short := upper < asked).any():

@@ -1,4 +1,4 @@
-"""How much of each protection level can be had at all, by linear programming with every cell suppressed."""
+"""How much of each protection level can be had at all, with every cell suppressed."""
 
 from __future__ import annotations
 
@@ -6,17 +6,51 @@ import highspy
 import numpy as np
 
 from cellsupp_dagster.errors import ProtectionError
+from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats, Ints, Problem
 
 _LEVEL_TOLERANCE = 1e-6  # the share of a level that an LP may miss, and that is taken off a level which it cuts
+_ROUNDS = 30  # of propagation. Each carries a bound one step up or down a hierarchy.
 
 
-def reachable(problem: Problem) -> tuple[Floats, Floats]:
-    """The lower and the upper levels, each cut down to the cell's furthest move."""
+def reachable(problem: Problem, *, by_lp: bool) -> tuple[Floats, Floats]:
+    """The lower and the upper levels, cut down to each furthest move, or without `by_lp` to a bound on it."""
     if not (problem.lower.any() or problem.upper.any()):
         return problem.lower, problem.upper
+    below, above = _propagated(problem)
+    lower, upper = (
+        np.where(room < level * (1 - FLOAT_NOISE), _cut(room, level, problem.units), level)
+        for room, level in ((below, problem.lower), (above, problem.upper))
+    )
+    if not by_lp:
+        return lower, upper
     mover = _Mover(problem)
-    return mover.furthest(problem.lower, -1), mover.furthest(problem.upper, 1)
+    return mover.furthest(lower, -1), mover.furthest(upper, 1)
+
+
+def _propagated(problem: Problem) -> tuple[Floats, Floats]:
+    """Bound propagation: a term of an equation moves no further than the others together can move the other way."""
+    terms, size = problem.equations.tocoo(), problem.size
+    room = np.r_[problem.room_below, problem.room_above]
+    raising, lowering = terms.col + size * (terms.data > 0), terms.col + size * (terms.data < 0)  # places in `room`
+    for _ in range(_ROUNDS):
+        before = room.copy()
+        for own, others in ((lowering, raising), (raising, lowering)):
+            endless = np.isinf(room[others])
+            finite = np.where(endless, 0.0, room[others])
+            bounded = np.bincount(terms.row, endless)[terms.row] == endless
+            total = np.bincount(terms.row, finite)[terms.row]
+            noise = np.where(problem.units[terms.col] > 0, 0.0, FLOAT_NOISE * total)  # of taking a term from its sum
+            np.minimum.at(room, own[bounded], (total - finite + noise)[bounded])
+        if np.array_equal(room, before):
+            break
+    return room[:size], room[size:]
+
+
+def _cut(move: Floats, level: Floats, units: Floats) -> Floats:
+    """A level that this move surely reaches."""
+    noise = _LEVEL_TOLERANCE * level
+    return np.where(units > 0, np.floor(move + noise), np.maximum(move - noise, 0.0))
 
 
 class _Mover:
@@ -40,8 +74,7 @@ class _Mover:
             move = self._push(cells, level[cells], sign)
             short = cells[move < level[cells] * (1 - _LEVEL_TOLERANCE)]
             if len(cells) == 1 and len(short):
-                whole, noise = self.problem.units[cells] > 0, _LEVEL_TOLERANCE * level[cells]
-                found[cells] = np.where(whole, np.floor(move + noise), np.maximum(move - noise, 0.0))
+                found[cells] = _cut(move, level[cells], self.problem.units[cells])
             else:
                 groups += [short] if len(short) < len(cells) else [short[::2], short[1::2]]
         return found

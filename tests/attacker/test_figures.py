@@ -105,3 +105,11 @@ def test_whoever_is_alone_in_a_total_knows_its_hidden_zeros():
 def test_no_deaths_among_nobody_are_no_secret():
     built = deaths(("1", 0, 0), ("2", 0, 7), ("3", 9, 50), rules=[SMALL[0] | {"zeros": True}])
     assert built.where(built.problem.sensitive) == built.where(built.problem.upper) == {"2"}
+
+
+def test_a_table_too_large_for_the_lp_has_its_levels_cut_by_propagation(monkeypatch):
+    monkeypatch.setattr("cellsupp_dagster.attacker.limits._LARGEST_LP", 0)
+    visits = frame("a b who", *(("1", b, who) for b in "uv" for who in "fg"), *(("2", "u", who) for who in "hij"))
+    built = build(visits, value=None, values={"people": {"count": "contributors"}}, contributor="who", rules=SMALL)
+    lower = built.by_name(built.problem.lower)
+    assert (lower["1 u"], lower["1 Total"], lower["2 u"]) == (0, 0, 1)  # f and g are known to be in both u and v
