@@ -90,12 +90,25 @@ def test_exchanges_lower_the_objective_and_keep_the_pattern_minimal():
     assert_minimal(job.problem, job.hidden)
 
 
-def test_forgetting_witnesses_keeps_the_proof():
+def test_forgetting_witnesses_keeps_the_proof(monkeypatch):
+    monkeypatch.setattr(tuning, "WITNESS_ENTRIES", 0)
+    monkeypatch.setattr(tuning, "WITNESS_ENTRIES_PER_CELL", 0)
     job = ProblemSearch(random_problem(2, (8, 7, 4), insiders="exact"))
-    job.search._most_entries = 0
+    search, forget, forgotten = job.search, job.search.forget_if_crowded, []
+
+    def forget_and_check():
+        before = search.state.witnesses.rows
+        forget()
+        if search.state.witnesses.rows < before:
+            forgotten.append(before - search.state.witnesses.rows)
+            assert proven_safe(job)
+
+    monkeypatch.setattr(search, "forget_if_crowded", forget_and_check)
     job.protect()
-    Improver(job.search).standard()
-    assert job.search.minimal
+    search.clean()
+    Improver(search).anneal(30_000_000)
+    assert len(forgotten) > 1
+    assert search.minimal
     assert proven_safe(job)
 
 
