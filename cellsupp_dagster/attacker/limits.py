@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellsupp_dagster.attacker.overlaps import with_overlaps
+from cellsupp_dagster.attacker.overlaps import in_both_parts, with_overlaps
 from cellsupp_dagster.attacker.reach import reachable
 from cellsupp_dagster.problem import Floats, Mask, Problem
 from cellsupp_dagster.spec import Spec
@@ -47,6 +47,8 @@ class Limits:
             public = np.maximum(table.extras["ceiling"], value)
         if table.additive and floor is not None:
             floor = np.minimum(raised_to_parts(floor, *totals_and_parts(table.equations, unknown)), value)
+        elif floor is not None:
+            floor = np.maximum(floor, in_both_parts(table, unknown))
         if table.additive and public is not None:
             public = -raised_to_parts(-public, *totals_and_parts(table.equations, unknown))
         return cls(floor, public, marked)
@@ -79,7 +81,8 @@ class Limits:
                 upper=upper * (self.public_ceiling is not None),
                 unit=float(spec.whole_units),
             )
-            fall, rise = reachable(with_overlaps(anything, [table]), by_lp=table.size <= _LARGEST_LP)
+            by_lp = table.size <= _LARGEST_LP or not table.additive  # overlaps often leave work for it
+            fall, rise = reachable(with_overlaps(anything, [table]), by_lp=by_lp)
             lower = fall[: table.size]
             upper = upper if self.public_ceiling is None else rise[: table.size]
         if (short := upper < asked).any():

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cellsupp_dagster.problem import Problem, Sums
+from cellsupp_dagster.problem import Floats, Mask, Problem, Sums
 from cellsupp_dagster.table import Table
 from cellsupp_dagster.table.floors import totals_and_parts
 from cellsupp_dagster.table.rollup import ones
@@ -29,6 +29,16 @@ def with_overlaps(problem: Problem, figures: Sequence[Table]) -> Problem:
     longer = problem.with_sums(Sums(differences, nothing, nothing))
     room = np.r_[problem.room_below, np.maximum(differences @ problem.value, 0.0)]
     return replace(longer, room_below=room, revealed_sums=problem.revealed_sums)
+
+
+def in_both_parts(table: Table, unknown: Mask) -> Floats:
+    """A floor: where a total has just two parts, each holds at least their overlap."""
+    total, parts = totals_and_parts(table.equations, unknown)
+    two = parts.getnnz(axis=1) == 2
+    row, part = parts[two].nonzero()
+    floor = np.zeros(table.size)
+    np.maximum.at(floor, part, (parts @ table.value - table.value[total])[two][row])
+    return np.minimum(floor, table.value)
 
 
 def _differences(problem: Problem, table: Table, first: int) -> sp.csr_matrix:

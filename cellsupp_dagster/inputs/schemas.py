@@ -1,7 +1,7 @@
 """The pandera schema of the input's rows.
 
-pandera's own errors quote the values that fail. So each check carries its complaint, and `enforce` words the error
-from that and the failing rows' positions, outside pandera's exception.
+pandera's own errors quote the values that fail. So each check carries its complaint, and `Failure.error` words the
+error from that and the failing rows' positions, outside pandera's exception.
 """
 
 from __future__ import annotations

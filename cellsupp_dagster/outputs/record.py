@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 
-from cellsupp_dagster.formats.files import safe_location
 from cellsupp_dagster.spec import Spec
+from cellsupp_dagster.urls import safe_location
 
 _LIBRARIES = ("cellsupp-dagster", "numpy", "scipy", "pandas", "pyarrow", "pandera", "numba", "highspy", "pulp")
 

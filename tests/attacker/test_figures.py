@@ -1,10 +1,15 @@
 """Several figures, cells that are not printed, and what the file itself says of a cell."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from cellsupp_dagster.attacker import cell_namer
+from cellsupp_dagster.attacker.reach import reachable
 from cellsupp_dagster.errors import ProtectionError
+from cellsupp_dagster.problem import Problem
 from tests.support.tabulated import CELLS, FEW, build, frame
 
 SMALL = [{"rule": "small_count", "n": 4}]
@@ -47,9 +52,13 @@ def test_no_part_of_a_count_of_contributors_may_pass_its_total():
     data = frame("a firm", *(("1", firm) for firm in "fghi"), *(("2", firm) for firm in "fg"))
     built = build(data, value=None, values={"n": {"count": "contributors"}}, contributor="firm", rules=SMALL)
     problem = built.problem
-    assert problem.value.tolist() == [4, 4, 2, 0, 2]
-    assert problem.room_below[3:].tolist() == [0, 2]
+    assert problem.room_below.tolist() == [3, 2, 0]
     assert not problem.lower.any()  # both firms of the second part are known to be in the first too
+
+    data = pd.concat([data, frame("a firm", ("3", "f"), ("3", "g"))])
+    problem = build(data, value=None, values={"n": {"count": "contributors"}}, contributor="firm", rules=SMALL).problem
+    assert problem.value.tolist() == [4, 4, 2, 2, 0, 2, 2]  # the total less each part
+    assert problem.room_below[4:].tolist() == [0, 2, 2]
 
 
 def deaths(*rows, **keys):
@@ -107,9 +116,16 @@ def test_no_deaths_among_nobody_are_no_secret():
     assert built.where(built.problem.sensitive) == built.where(built.problem.upper) == {"2"}
 
 
-def test_a_table_too_large_for_the_lp_has_its_levels_cut_by_propagation(monkeypatch):
-    monkeypatch.setattr("cellsupp_dagster.attacker.limits._LARGEST_LP", 0)
+def test_a_level_stops_at_the_contributors_that_are_known_to_be_in_both_parts():
     visits = frame("a b who", *(("1", b, who) for b in "uv" for who in "fg"), *(("2", "u", who) for who in "hij"))
     built = build(visits, value=None, values={"people": {"count": "contributors"}}, contributor="who", rules=SMALL)
     lower = built.by_name(built.problem.lower)
-    assert (lower["1 u"], lower["1 Total"], lower["2 u"]) == (0, 0, 1)  # f and g are known to be in both u and v
+    assert (lower["1 u"], lower["1 Total"], lower["2 u"]) == (0, 0, 1)
+
+
+def test_propagation_cuts_a_level_without_the_lp():
+    """The total of two parts, of which one can fall by 1 and one by 2."""
+    value, lower = np.array([9.0, 4, 5]), np.array([5.0, 0, 0])
+    problem = Problem.of_table(np.array([[-1, 1, 1]]), value, lower, np.zeros(3))
+    problem = replace(problem, room_below=np.array([9.0, 1, 2]), unit=1.0)
+    assert [reachable(problem, by_lp=by_lp)[0][0] for by_lp in (False, True)] == [3, 3]
