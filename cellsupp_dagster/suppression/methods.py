@@ -24,6 +24,8 @@ from cellsupp_dagster.suppression.search.problem_search import ProblemSearch
 from cellsupp_dagster.suppression.search.progress import Progress
 from cellsupp_dagster.suppression.solver import check_solver, expired
 
+_GRACE, _GRACE_SHARE = 1.2, 0.06  # seconds, or the share of the time limit if that is more
+
 
 def suppress(problem: Problem, settings: Suppression) -> Pattern:
     """A safe pattern, even where the time limit cuts the search short. Raises Unprotectable where there is none."""
@@ -51,28 +53,28 @@ def clean(problem: Problem, pattern: Pattern, settings: Suppression) -> Pattern:
             if problem.objective(better.hidden) <= problem.objective(pattern.hidden):  # revealed sums may cost more
                 best = better
             best = replace(best, time_limited=pattern.time_limited or better.time_limited)
-        return _in_whole_numbers(job, best) if problem.units.any() else best
+        return _in_whole_numbers(job, best, settings) if problem.units.any() else best
 
 
-def find_witnesses(problem: Problem, hidden: Mask) -> sp.csr_matrix:
+def find_witnesses(problem: Problem, hidden: Mask, threads: int | None = None) -> sp.csr_matrix:
     """Witnesses for as much as is quickly proven of a fixed pattern. They are hints, for the audit to check."""
-    job = ProblemSearch(problem, Resources(threads=_cores()))
+    job = ProblemSearch(problem, Resources(threads=_cores(threads)))
     if not job.add_sums(hidden):
         job.resume(hidden)
     prove_pattern(job.search)
     return job.witnesses()
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _cores(most: int | None) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, most or cores)
 
 
 @contextmanager
 def _searching(problem: Problem, settings: Suppression, dense: bool = False) -> Iterator[ProblemSearch]:
     load_kernels()  # their first use compiles them, which is no part of the time limit
     with Clock(None if settings.seconds is None else time.monotonic() + settings.seconds) as clock:
-        threads = min(settings.threads or _cores(), _cores())
-        yield ProblemSearch(problem, Resources(check_solver(settings.solver), threads, clock), dense)
+        yield ProblemSearch(problem, Resources(check_solver(settings.solver), _cores(settings.threads), clock), dense)
 
 
 def _out_of_time(job: ProblemSearch) -> bool:
@@ -127,24 +129,23 @@ def _improved(job: ProblemSearch, settings: Suppression) -> Pattern:
     return _finish(job, improver)
 
 
-def _in_whole_numbers(job: ProblemSearch, pattern: Pattern) -> Pattern:
-    job.resume(pattern.hidden, pattern.witnesses)
-    job.add_sums(pattern.hidden)
-    job.protect()
-    whole_numbers.mend(job.search, job.table_size <= tuning.ALL_IN_WHOLE_NUMBERS)
-    hidden = job.hidden | pattern.hidden
-    while job.add_sums(hidden):
-        job.protect()
-        whole_numbers.mend(job.search, job.table_size <= tuning.ALL_IN_WHOLE_NUMBERS)
-        hidden |= job.hidden
-    same = bool((hidden == pattern.hidden).all())
-    return replace(
-        pattern,
-        hidden=hidden,
-        witnesses=job.witnesses(),
-        optimal=pattern.optimal and same,
-        minimal=pattern.minimal and same,
-    )
+def _in_whole_numbers(job: ProblemSearch, pattern: Pattern, settings: Suppression) -> Pattern:
+    """The search may have used all its time, so this has a little more."""
+    deadline, everything = job.resources.clock.deadline, job.table_size <= tuning.ALL_IN_WHOLE_NUMBERS
+    if deadline is not None and settings.seconds is not None:
+        deadline = max(deadline, time.monotonic()) + max(_GRACE, _GRACE_SHARE * settings.seconds)
+    with Clock(deadline) as clock:
+        job.resources = job.search.resources = replace(job.resources, clock=clock)
+        job.resume(pattern.hidden, pattern.witnesses)
+        job.add_sums(hidden := pattern.hidden)
+        while True:
+            job.protect()
+            whole_numbers.mend(job.search, everything)
+            if not job.add_sums(hidden := hidden | job.hidden):
+                break
+    if (hidden != pattern.hidden).any():
+        pattern = replace(pattern, hidden=hidden, optimal=False, minimal=False)
+    return replace(pattern, witnesses=job.witnesses(), time_limited=pattern.time_limited or _out_of_time(job))
 
 
 def _with_sums(job: ProblemSearch, improve: bool) -> Pattern:

@@ -44,7 +44,7 @@ MOST_CUT_ENTRIES = 20_000_000
 WITNESS_ENTRIES, WITNESS_ENTRIES_PER_CELL = 1_000_000, 20  # beyond which those that no proof rests on are forgotten
 
 # --- The first pass (search/model_search.py) ---
-PATIENT_PASS, PATIENT_PASS_PER_CELL = 3_000_000_000, 3000  # work, after which its LPs are hasty
+PATIENT_PASS, PATIENT_PER_CELL = 3_000_000_000, 10_000  # work, after which its LPs are hasty
 
 # --- One exchange (kernels/exchange.py, passes.py) ---
 MOST_RUINED = 8  # secondaries that are published at once
@@ -101,7 +101,7 @@ LEAST_BOX_ROOM = 0.2  # in levels: caps the price by the unit of a small cell
 # --- Boxes (search/boxes.py, kernels/finding.py) ---
 SMALLEST_BOX, LARGEST_BOX = 500, 4200  # cells; the largest tableau takes 140 MB
 BOX_SCALE = 210_000  # a sweep's boxes have this many cells, over the square root of the table's
-WORK_PER_BOX_LP = 10  # times the square of the box's size
+WORK_PER_BOX_LP = 4  # times the square of the box's size
 STEEPNESS = 4.0  # weights are prices to this power, so that many cheap cells are preferred to one dear one
 TYPICAL_PERCENTILE = 25  # of the prices: the *typical* price
 BOXES_TRIED, BOX_GROWTH, BAR_GROWTH = 4, 1.4, 3  # for one witness: each is larger, and a dearer answer will do
@@ -112,18 +112,20 @@ PROVING_BOXES = (500, 1200, 3000)  # hidden cells, for an audit's witnesses
 
 # --- Improving a dense table (search/dense_search.py) ---
 CUBES_SUFFICE = 0.3  # secondaries for each primary, up to which the cubes' pattern is only cleaned
-RUNGS = (2, 4, 10)  # the dearest cell that each sweep may buy, in typical prices
-BARGAINING, BARGAINING_PER_CELL = 1_000_000_000, 15_000  # work for the requirements beyond those
-BARGAINING_BOX, LOWEST_BAR = 1000, 4  # the first box for each, and the least cost that will do, in typical prices
-BARGAINS_AT_ONCE, THRIFT_GROWTH = 4, 1.3  # the bar grows by this factor where they took twice their allowance
+RUNGS = (2, 4, 10, 30)  # the dearest cell that each sweep may buy, in typical prices
+CLIMB, CLIMB_PER_CELL = 2_600_000_000, 46_000  # work; what the sweeps leave of it is for bargaining
+BARGAINING_BOX = 1000  # its first box
+FIRST_BAR, LOWEST_BAR = 10, 3  # the cost that will do, in typical prices
+RIVAL_EFFORT = 0.7  # scales the boxes of a climb that runs beside a descent
+MOST_GROWTHS = 4  # of the boxes, at `effort: best`
 LOYALTIES = (1.0, 0.5, 0.25, 0.8)  # of the descents in a table that one box holds
 DENSE_BUDGET, LONG_DESCENT = 1_000_000_000, 2_600_000_000  # work
 
 # --- Lanes (search/lanes.py) ---
-CELLS_FOR_LANES = (50_000, 50_000, 500_000)  # from which there are two, four and eight
-DENSE_CELLS_FOR_LANES = (20_000, 60_000, 500_000)
-FIRST_ROUND, ROUND_GROWTH, FEWEST_ROUNDS = 64, 0.5, 24  # items; the share of those done that a round adds
-WORTH_GOING_ON = 0.25  # the share of the budget that must be left after their cleanup
+CELLS_FOR_LANES = (50_000, 50_000, 100_000)  # from which there are two, four and eight
+DENSE_CELLS_FOR_LANES = (20_000, 30_000, 200_000)
+FIRST_ROUND, ROUND_GROWTH, FEWEST_ROUNDS = 48, 0.5, 24  # items; the share of those done that a round adds
+LANES_BUDGET, LANES_BUDGET_PER_CELL = 2_700_000_000, 8000  # work of all lanes together, after the first pass
 
 # --- Whole numbers (search/whole_numbers.py) ---
 ALL_IN_WHOLE_NUMBERS = 10_000  # cells, up to which every count is proven so, whatever it takes

@@ -7,6 +7,7 @@ NUMBA_DISABLE_JIT=1 the kernels run as plain Python, on the views in checked.py,
 
 from __future__ import annotations
 
+import mmap
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -48,6 +49,7 @@ _TYPES: dict[Any, Any] = {
     Bits: types.CPointer(types.uint64),
     Mask: types.CPointer(types.uint8),
 }
+_LARGE = 2**19  # bytes
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 # numba's cache notices a change only in a kernel's own file. With this in each struct's name, it notices all.
@@ -105,12 +107,20 @@ class Struct:
     def allocate(self, size: int, names: str, fill: int = 0) -> None:
         """Set each named array to `size` items. Any that it had are kept."""
         for name in names.split():
-            array = np.zeros(size, _DTYPES[self._hints[name]])
+            array = _zeros(int(size), np.dtype(_DTYPES[self._hints[name]]))
             if fill:
                 array[:] = fill
             old = vars(self).get(name, array[:0])
             array[: len(old)] = old
             setattr(self, name, array)
+
+
+def _zeros(size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Most arrays are sized for the worst case. Mapped afresh, a large one takes only the pages that are touched."""
+    if size * dtype.itemsize < _LARGE:
+        return np.zeros(size, dtype)
+    private = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}  # Windows has no such flag
+    return np.frombuffer(mmap.mmap(-1, size * dtype.itemsize, **private), dtype)
 
 
 def kernel(function: Function) -> Function:

@@ -108,7 +108,8 @@ def _in_new_boxes(state: State, sign: int) -> bool:
     if lp.paying and find_cubes(dense.cubes, lp, sign, True) and keeps_the_sums(state):
         keep_if_cheaper(dense, lp)
     size, bar = float(dense.first_size), dense.bar
-    for turn in range(tuning.BOXES_TRIED if state.way == BY_NEW_BOXES else 0):
+    placed = dense.box.positions.dimensions > 0 and dense.box.positions.position_of[lp.primary] >= 0
+    for turn in range(tuning.BOXES_TRIED if state.way == BY_NEW_BOXES and placed else 0):
         if dense.kept_cost <= bar or lp.basis.work >= lp.basis.last:
             break
         recall_kept(dense, lp)

@@ -79,6 +79,7 @@ def _list_threats(state: State, witness: int, move: float, requirement: int) -> 
     model, witnesses, shunned = state.model, state.witnesses, state.lp.shunned
     own = model.owner[model.cell[requirement]]
     scale = model.level[requirement] / abs(move)
+    scale = np.ceil(ENOUGH * scale) if state.whole else scale
     count = 0
     for at in range(witnesses.start[witness], witnesses.start[witness + 1]):
         cell = witnesses.cell[at]

@@ -16,6 +16,7 @@ from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.kernels.basis import Basis
 from cellsupp_dagster.suppression.kernels.compiling import Ids, Struct, inner
 from cellsupp_dagster.suppression.kernels.cycles import CycleSearch
+from cellsupp_dagster.suppression.kernels.dense.box_simplex import WHOLE
 from cellsupp_dagster.suppression.kernels.dense.positions import Positions
 from cellsupp_dagster.suppression.kernels.dense.witnesses import Dense
 from cellsupp_dagster.suppression.kernels.model import Model, level_against, room_below
@@ -28,7 +29,6 @@ ENOUGH = 1 - 1e-8  # of a level; the audit allows ten times this shortfall
 _COVERED = 1 - 2e-8  # a cut is met from here on, so that none rules out a witness that is just ENOUGH
 _LEAST_SHARE = 1e-4  # of a witness's largest move: a smaller one proves nothing, lest scaling it up magnify errors
 _RESIDUAL = 5e-8  # of a witness, relative to the move that it proves; half of what the audit allows
-_WHOLE = 1e-6  # a move this near to a whole number is one
 _GRID = 2.0**36  # coefficients on this grid add up without rounding
 
 
@@ -262,7 +262,7 @@ def in_whole_numbers(lp: Simplex) -> bool:
     divisor = 0
     for k in range(lp.found):
         move = abs(lp.found_value[k] * lp.level)
-        if not abs(move - np.rint(move)) < _WHOLE < move < 1 / _WHOLE:
+        if not abs(move - np.rint(move)) < WHOLE < move < 1 / WHOLE:
             return False
         divisor = math.gcd(divisor, int(np.rint(move)))
     for k in range(lp.found):

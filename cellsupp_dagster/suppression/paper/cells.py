@@ -36,7 +36,7 @@ class MovableCells:
         equations.eliminate_zeros()
         self.equations = equations[equations.getnnz(axis=1) > 0]
         self.room = {-1: problem.room_below[cells], 1: problem.room_above[cells]}
-        self.cost = np.bincount(problem.ties, problem.cost, problem.size)[problem.ties[cells]]
+        self.cost = np.bincount(problem.ties, problem.cost, problem.size)[problem.ties[cells]].astype(np.float64)
         self.hidden = problem.with_ties(problem.forced)[cells]  # P and C
         self._level = {-1: problem.lower[cells], 1: problem.upper[cells]}
         self._reach = {-1: np.zeros(len(cells)), 1: np.zeros(len(cells))}

@@ -37,8 +37,7 @@ def sweep(search: ModelSearch, requirements: Ints, size: int, dearest: float, ur
 
     def in_a_box(requirement: int, outcome: int) -> bool:
         if not tried[requirement]:
-            search.state.lp.level = search.model.level[requirement]
-            _open(search, search.model.cell[requirement], size, dearest)
+            _open(search, search.model.cell[requirement], search.model.level[requirement], size, dearest)
             inside = requirements[(dense.tableau.member_of[cells] >= 0) & ~tried[requirements]]
             search.run(task, inside, tuning.WORK_PER_BOX_LP * size**2, way=BY_OPEN_BOX, urgent=urgent)
             tried[inside], dense.is_open = dense.is_open, False
@@ -49,20 +48,12 @@ def sweep(search: ModelSearch, requirements: Ints, size: int, dearest: float, ur
     return search.recall(requirements)
 
 
-def bargain(search: ModelSearch, requirements: Ints, size: int, allowance: float, urgent: bool = False) -> Ints:
-    """Meet each requirement by the cheapest of several boxes, or by the first answer whose cost is below a bar.
-
-    The bar rises while the requirements have taken more work than their `allowance`, and sinks again after.
-    """
-    dense, least = search.dense, tuning.LOWEST_BAR * search.dense.box.typical
-    usual, dense.first_size = (dense.first_size, dense.bar), size
-    for at in range(0, len(requirements), tuning.BARGAINS_AT_ONCE):
-        some, start, dense.bar = requirements[at : at + tuning.BARGAINS_AT_ONCE], search.work, least * search.thrift
-        search.run(passes.PROTECT, some, 10 * HASTY, way=BY_NEW_BOXES, urgent=urgent)
-        excess = (search.work - start) / (allowance * len(some)) - 1
-        search.thrift = min(max(search.thrift * tuning.THRIFT_GROWTH ** min(excess, 4), 1.0), 1e100)
+def bargain(search: ModelSearch, requirements: Ints, size: int, bar: float) -> None:
+    """Meet each requirement by the cheapest of several boxes, or by the first answer that costs less than `bar`."""
+    dense = search.dense
+    usual, dense.first_size, dense.bar = (dense.first_size, dense.bar), size, bar
+    search.run(passes.PROTECT, requirements, 10 * HASTY, way=BY_NEW_BOXES)
     dense.first_size, dense.bar = usual
-    return search.recall(requirements)
 
 
 def descend(search: ModelSearch, seed: int, size: int, work: int, loyalty: float | None = None) -> Ints:
@@ -74,7 +65,7 @@ def descend(search: ModelSearch, seed: int, size: int, work: int, loyalty: float
     dense, hidden, objective = search.dense, search.hidden, search.objective
     dense.loyalty, dense.jitter = loyalty or 1.0, tuning.JITTER_PER_LOYALTY * (1 - (loyalty or 1.0))
     dense.steepness = tuning.STEEPNESS if loyalty else 1.0
-    _open(search, seed, size, np.inf if loyalty else -1.0)
+    _open(search, seed, search.model.level[len(search.model.level) // 2], size, np.inf if loyalty else -1.0)
     order = dense.tableau.order[: dense.tableau.members]
     search.run(passes.DESCEND, order[dense.tableau.rank[order] > 0], 10 * HASTY, work, way=BY_OPEN_BOX)
     dense.loyalty, dense.jitter, dense.steepness, dense.ceiling, dense.is_open = 0, 0, tuning.STEEPNESS, np.inf, False
@@ -100,7 +91,8 @@ def clean(search: ModelSearch, size: int, work: int) -> None:
         search.charge(search.model.cells)  # for the lines above
 
 
-def _open(search: ModelSearch, cell: int, size: int, dearest: float) -> None:
+def _open(search: ModelSearch, cell: int, level: float, size: int, dearest: float) -> None:
+    """The box prefers cells that have room to fall by `level`."""
     lp, box = search.state.lp, search.dense.box
-    lp.seed, lp.found, box.wanted, box.dearest = lp.seed + STREAMS, 0, size, dearest
+    lp.seed, lp.found, lp.level, box.wanted, box.dearest = lp.seed + STREAMS, 0, level, size, dearest
     passes.run(search.state, passes.OPEN, np.array([cell], np.int64), tuning.ENDLESS)

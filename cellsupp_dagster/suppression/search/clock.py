@@ -20,6 +20,7 @@ class Clock:
         self.deadline = deadline
         self._stopped = self._abandoned = False
         self._running: set[Basis] = set()
+        self._lock = threading.Lock()  # or `stop` could halt an urgent call that follows one that it has just seen
         self._timer: threading.Timer | None = None
 
     def __enter__(self) -> Self:
@@ -38,9 +39,10 @@ class Clock:
 
     def stop(self) -> None:
         """End every pass but the urgent ones, without which there would be no safe pattern."""
-        self._stopped = True
-        for basis in list(self._running):
-            basis.last = 0
+        with self._lock:
+            self._stopped = True
+            for basis in self._running:
+                basis.last = 0
 
     def abandon(self) -> None:
         """End those too, after an error or Ctrl-C."""
@@ -52,12 +54,12 @@ class Clock:
         """Around a call of a kernel, whose LPs may go on until the work done is `last`."""
         if self._abandoned:
             raise CancelledError
-        basis.last = last
-        if not urgent:
-            self._running.add(basis)
-            if self._stopped:
-                basis.last = 0
+        with self._lock:
+            basis.last = 0 if self._stopped and not urgent else last
+            if not urgent:
+                self._running.add(basis)
         try:
             yield
         finally:
-            self._running.discard(basis)
+            with self._lock:
+                self._running.discard(basis)

@@ -27,7 +27,10 @@ def standard(search: ModelSearch) -> None:
         _descend(search, tuning.DENSE_BUDGET - (search.work - start))
     else:  # levels of all sizes: the ladder buys for the small ones what the large ones then make needless
         other = search.fork(replace(search.resources, progress=Progress()))
-        jobs = [partial(_descend, search, tuning.LONG_DESCENT, tuning.LARGEST_BOX), partial(_climb, other, 1.0)]
+        jobs = [
+            partial(_descend, search, tuning.LONG_DESCENT, tuning.LARGEST_BOX),
+            partial(_climb, other, tuning.RIVAL_EFFORT),
+        ]
         in_parallel(jobs, search.resources)
         if other.objective < search.objective:
             search.restore(other.hidden, other.witnesses())
@@ -40,7 +43,7 @@ def until_stopped(search: ModelSearch) -> None:
         _descend(search, turn * tuning.LONG_DESCENT, tuning.LARGEST_BOX if few else tuning.DESCENT_BOX)
         if search.stopped or not search.objective:
             return
-        _climb(search, tuning.BOX_GROWTH**turn)
+        _climb(search, tuning.BOX_GROWTH ** min(turn, tuning.MOST_GROWTHS))
 
 
 def _descend(search: ModelSearch, work: int, size: int = tuning.DESCENT_BOX) -> None:
@@ -63,9 +66,8 @@ def _climb(search: ModelSearch, effort: float) -> None:
     search.resources.progress.begin("rebuilding", lambda: lanes.share_met, lambda: lanes.objective)
     for rung in tuning.RUNGS:
         lanes.round(partial(_sweep, size=size, dearest=rung * typical))
-    work = effort**4 * (tuning.BARGAINING + tuning.BARGAINING_PER_CELL * search.model.cells)
-    allowance = work / max(len(lanes.unmet), 1)
-    lanes.in_rounds(partial(boxes.bargain, size=int(effort * tuning.BARGAINING_BOX), allowance=allowance))
+    budget = effort**3 * (tuning.CLIMB + tuning.CLIMB_PER_CELL * search.model.cells)
+    _bargain(lanes, int(effort * tuning.BARGAINING_BOX), typical, max(budget - lanes.work, budget / 4))
     if len(lanes.gather()):  # the clock has stopped it, or a requirement is beyond boxes: the old proofs step in
         search.hide(old.hidden)
         search.learn(old.witnesses)
@@ -76,3 +78,13 @@ def _climb(search: ModelSearch, effort: float) -> None:
 
 def _sweep(lane: ModelSearch, size: int, dearest: float) -> None:
     boxes.sweep(lane, lane.unmet, size, dearest)
+
+
+def _bargain(lanes: Lanes, size: int, typical: float, budget: float) -> None:
+    """After each round, the bar moves by the ratio of the work that a requirement took to what the rest can have."""
+    limit, left, bar = lanes.work + budget, len(lanes.unmet), tuning.FIRST_BAR * typical
+    for requirements in lanes.unmet_by_round():
+        start, left = lanes.work, left - len(requirements)
+        lanes.deal(requirements, partial(boxes.bargain, size=size, bar=bar))
+        ratio = (lanes.work - start) / len(requirements) * left / max(limit - lanes.work, 1)
+        bar = max(bar * min(max(ratio, 1 / tuning.BAR_GROWTH), tuning.BAR_GROWTH), tuning.LOWEST_BAR * typical)

@@ -30,7 +30,8 @@ def first_pattern(search: ModelSearch) -> None:
     if len(search.unmet):
         lanes = Lanes(search)
         search.resources.progress.begin("protecting", lambda: lanes.share_met, lambda: lanes.objective)
-        lanes.in_rounds(_by_cubes if search.is_dense else ModelSearch.protect)
+        for requirements in lanes.unmet_by_round():
+            lanes.deal(requirements, _by_cubes if search.is_dense else ModelSearch.protect)
         lanes.gather()
 
 

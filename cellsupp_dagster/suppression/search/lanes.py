@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from cellsupp_dagster.problem import Ints, Mask
+from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.search.model_search import ModelSearch, Resources
 
@@ -51,7 +51,8 @@ class Lanes:
             model, witnesses = search.model, search.state.witnesses.matrix()
             order = np.argsort(search.geometry.along_the_longest_side()[model.cell], kind="stable")
             shares = [np.sort(share) for share in np.array_split(order, count)]
-            self._lanes = [ModelSearch(search.geometry, search.resources, 2 + at, it) for at, it in enumerate(shares)]
+            new = [partial(ModelSearch, search.geometry, search.resources, 2 + at, it) for at, it in enumerate(shares)]
+            self._lanes = in_parallel(new, search.resources)
             self._work_before, touching = 0, abs(witnesses)
 
             def start(lane: ModelSearch) -> None:
@@ -85,28 +86,37 @@ class Lanes:
         return 1 - len(self.unmet) / max(len(self._search.requirements), 1)
 
     def each(self, job: Callable[[ModelSearch], Result]) -> list[Result]:
-        return in_parallel([partial(job, lane) for lane in self._lanes], self._search.resources)
+        """The lanes that have worked the most start first, so that the threads end at about the same time."""
+        order = sorted(self._lanes, key=lambda lane: -lane.work)
+        results = in_parallel([partial(job, lane) for lane in order], self._search.resources)
+        return [results[order.index(lane)] for lane in self._lanes]
 
-    def round(self, job: Callable[[ModelSearch], Result]) -> list[Result]:
-        results, hidden = self.each(job), self.hidden
+    def round(self, job: Callable[[ModelSearch], object]) -> None:
+        self.each(job)
+        hidden = self.hidden
         for lane in self._lanes:
             lane.hide(hidden)
-        return results
 
-    def in_rounds(self, job: Callable[[ModelSearch, Ints], object]) -> None:
-        """Give each lane its unmet requirements, a few at first, since those with the largest levels buy the most."""
-        unmet = np.sort(self.unmet)
+    def part(self) -> None:
+        """From now on each lane takes the cells that the others rely on as given, and may exchange all the rest."""
+        model = self._search.model
+        needs = [model.with_ties(witnesses.getnnz(axis=0) > 0) for witnesses in self.each(ModelSearch.witnesses)]
+        users = np.sum(needs, axis=0)
+        for lane, own in zip(self._lanes, needs, strict=True):
+            lane.take_as_given(users > own)
 
-        def on_own(lane: ModelSearch, requirements: Ints) -> None:
-            job(lane, np.intersect1d(requirements, lane.requirements, assume_unique=True))
+    def unmet_by_round(self) -> list[Ints]:
+        """A few at first, since the requirements with the largest levels buy the most."""
+        return _rounds(np.sort(self.unmet), self._search.model.level)
 
-        for requirements in _rounds(unmet) if len(self) > 1 else [unmet]:
-            self.round(partial(on_own, requirements=requirements))
+    def deal(self, requirements: Ints, job: Callable[[ModelSearch, Ints], object]) -> None:
+        """A round in which each lane gets those that it answers for."""
+        self.round(lambda lane: job(lane, requirements[np.isin(requirements, lane.requirements, kind="table")]))
 
     def clean(self, cells: Ints, work: int, work_per_lp: int) -> Ints:
         """Every lane tries without each cell, which is published where all succeed. Returns those left in doubt."""
         limit = self.work + work
-        for some in _rounds(cells):
+        for some in _rounds(cells, self._search.model.price):
             if self.work >= limit or self._search.stopped:
                 break
             self.round(partial(ModelSearch.try_without, cells=some, work=limit - self.work, work_per_lp=work_per_lp))
@@ -126,10 +136,13 @@ class Lanes:
         return search.restore(hidden, sp.vstack(witnesses, format="csr"))
 
 
-def _rounds(items: Ints) -> list[Ints]:
-    """Stretches that grow geometrically, up to a fixed share of the whole."""
-    ends = [0]
+def _rounds(items: Ints, size: Floats) -> list[Ints]:
+    """The largest items first, in stretches that grow geometrically up to a fixed share of the whole.
+
+    Equal ones are dealt at random, or a round would hold only neighbours, and so keep one lane busy.
+    """
+    order, ends = np.lexsort((np.random.default_rng(0).random(len(items)), -size[items])), [0]
     while ends[-1] < len(items):
         step = min(tuning.ROUND_GROWTH * ends[-1], len(items) / tuning.FEWEST_ROUNDS)
         ends.append(ends[-1] + max(int(step), tuning.FIRST_ROUND))
-    return [items[first:end] for first, end in pairwise(ends)]
+    return [items[np.sort(order[first:end])] for first, end in pairwise(ends)]

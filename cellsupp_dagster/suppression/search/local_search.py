@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -52,20 +53,14 @@ class Improver:
 
     def standard(self) -> None:
         """`effort: standard`. The budget grows in step with the table; a cleanup may outlast it while it gains fast."""
-        search, start = self.search, self.search.work
-        budget = tuning.BUDGET + tuning.BUDGET_PER_CELL * search.model.cells
-        limit, progress = start + budget, search.resources.progress
+        search, cells = self.search, self.search.model.cells
+        budget = tuning.BUDGET + tuning.BUDGET_PER_CELL * cells
         if lane_count(search) > 1:
-            lanes = Lanes(search)
-            progress.begin("cleaning", lambda: lanes.work / budget, lambda: lanes.objective)
-            lanes.clean(lanes.clean(search.secondaries(), budget, HASTY), budget - lanes.work, 10 * HASTY)
-            spent = lanes.work > (1 - tuning.WORTH_GOING_ON) * budget
-            lanes.gather(cuts=not spent)
-            if spent:
-                search.publish_unused()
-                self._keep_if_better()
+            if not self._in_lanes(tuning.LANES_BUDGET + tuning.LANES_BUDGET_PER_CELL * cells):
                 return
-        progress.begin("cleaning", lambda: (search.work - start) / budget, lambda: self.best.objective)
+            budget = tuning.BUDGET
+        start, limit = search.work, search.work + budget
+        search.resources.progress.begin("cleaning", lambda: (search.work - start) / budget, lambda: self.best.objective)
         self._clean(limit - search.work)
         self._cleanup_work, before = search.work - start, np.inf
         while not search.minimal and search.objective < (1 - tuning.WORTHWHILE_GAIN) * before:
@@ -82,6 +77,20 @@ class Improver:
             self._resume()
             self.anneal(min(self._round, limit - search.work))
         self.return_to_best()
+
+    def _in_lanes(self, budget: int) -> bool:
+        """Clean and anneal. True if the table proved so easy that the usual search can follow, on one core."""
+        search, lanes = self.search, Lanes(self.search)
+        search.resources.progress.begin("cleaning", lambda: lanes.work / budget, lambda: lanes.objective)
+        lanes.clean(lanes.clean(search.secondaries(), budget, HASTY), budget - lanes.work, 10 * HASTY)
+        going_on, annealing = lanes.work < tuning.BUDGET, min(budget - lanes.work, self._round)
+        if annealing > 0 and not search.stopped:
+            lanes.part()
+            lanes.each(partial(_anneal_lane, work=annealing // len(lanes)))
+        lanes.gather(cuts=going_on)
+        search.publish_unused()
+        self._keep_if_better()
+        return going_on
 
     def until_stopped(self, rival: Improver) -> None:
         """Finish the cleanup, then take turns at annealing the best pattern, the rival's too, and at restarting."""
@@ -141,3 +150,11 @@ class Improver:
         search, best = self.search, self.best
         if search.objective < best.objective or (search.objective == best.objective and search.minimal > best.minimal):
             self.best = Snapshot.of(search)
+
+
+def _anneal_lane(lane: ModelSearch, work: int) -> None:
+    limit = lane.work + work
+    lane.clean(work, HASTY)  # for its reasons
+    improver = Improver(lane)
+    improver.anneal(limit - lane.work)
+    improver.return_to_best()

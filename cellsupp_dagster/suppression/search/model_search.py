@@ -60,11 +60,11 @@ class ModelSearch:
         self.rng = np.random.default_rng(seed)
         self.minimal = False  # proven by `clean`, and kept by `exchange`
         self.is_dense = False  # its sparse LPs are too slow: see first_pattern.py
-        self.thrift = 1.0  # see `bargain` in boxes.py
         self.state = State(model)
         self.state.lp.seed = seed << 40
         self._leads = model.leader == np.arange(len(model.cost))
         part = len(self.requirements) / max(len(model.cell), 1)
+        self._patience = self._patient_until = int(part * (tuning.PATIENT_PASS + tuning.PATIENT_PER_CELL * model.cells))
         self._most_entries = tuning.WITNESS_ENTRIES + tuning.WITNESS_ENTRIES_PER_CELL * model.cells * part
         self.given_up_at = np.zeros(len(model.cost), np.int64)  # by secondary: the work that an LP was allowed
         self._reasoned = False  # a cleanup has been through this pattern, and left its reasons
@@ -133,6 +133,12 @@ class ModelSearch:
         """Add whole ties to the pattern, and keep what the cleanup has learnt."""
         passes.run(self.state, passes.FLIP, np.flatnonzero(cells & ~self.state.hidden & self._leads), ENDLESS)
 
+    def take_as_given(self, cells: Mask) -> None:
+        """These hidden cells stay, at no cost. Only for a lane, which has a model of its own."""
+        model = self.model
+        model.forced, model.cost, model.price = model.forced | cells, model.cost * ~cells, model.price * ~cells
+        self.state.lp.price[:] = model.price
+
     def protect(self, requirements: Ints | None = None, urgent: bool = True) -> bool:
         """Hide what each unmet requirement needs, largest level first: Heuristic 2. Raises Unmet.
 
@@ -149,8 +155,7 @@ class ModelSearch:
         left, before = self.requirements if requirements is None else requirements, self.hidden
         self.state.unmet[left] = True
         if not self.is_dense:  # the first LPs are the hardest and decide the most, so they may take long
-            work = tuning.PATIENT_PASS + tuning.PATIENT_PASS_PER_CELL * self.model.cells
-            if not self.run(passes.PROTECT, left, PATIENT, work, on_trouble=rescue):
+            if not self.run(passes.PROTECT, left, PATIENT, self._patient_until - self.work, on_trouble=rescue):
                 self.run(passes.PROTECT, left, 2 * HASTY, on_trouble=rescue)
         if len(left := self.recall(left[self.state.unmet[left]])):
             self.run(passes.PROTECT, left, HASTY, way=BY_NEW_BOXES, on_trouble=rescue, urgent=urgent)
@@ -160,7 +165,7 @@ class ModelSearch:
     def rebuild(self, kept: Mask, prices: Floats) -> bool:
         """Start again from these cells, and buy the rest at other prices than their costs. False if cut short."""
         self.move_to(kept | self.model.forced)
-        self.state.lp.price[:] = prices
+        self.state.lp.price[:], self._patient_until = prices, self.work + self._patience
         safe = self.protect(urgent=False)
         self.state.lp.price[:] = self.model.price
         return safe

@@ -18,8 +18,8 @@ from cellsupp_dagster.suppression.kernels.dense.tableau import CANCELLED, Tablea
 from cellsupp_dagster.suppression.kernels.simplex import GAVE_UP, INFEASIBLE, SOLVED
 
 FEASIBLE = 1e-10  # in levels: a smaller violation of a bound is rounding error
-_WHOLE = 1e-6  # in units: so is a smaller distance from a whole number
-_LEAST_PIVOT = 1e-6
+WHOLE = 1e-6  # in units: so is a smaller distance from a whole number
+_SAFE_PIVOT = 1e-6
 
 
 class BoxSimplex(Struct):
@@ -213,7 +213,7 @@ def _iterate(lp: BoxSimplex, row: int) -> bool:
             alpha = side * entries[base + slot]
             if (lp.up[slot] < step * alpha) | (lp.down[slot] < -step * alpha):
                 cost = lp.up[slot] if alpha > 0 else lp.down[slot]
-                if abs(alpha) > _LEAST_PIVOT and cost < step * abs(alpha):
+                if abs(alpha) > _SAFE_PIVOT and cost < step * abs(alpha):
                     entering, step = slot, cost / abs(alpha)
         lp.tableau.basis.work += slots // 3
         if entering < 0:
@@ -305,7 +305,7 @@ def _round_one(lp: BoxSimplex, units: float) -> bool:
     for k in range(lp.active + tableau.rows):
         member = lp.basic[k] if k < lp.active else tableau.row_member[k - lp.active]
         distance = abs(lp.value[member] * units - math.floor(lp.value[member] * units + 0.5))
-        if _WHOLE < distance < least - _WHOLE:
+        if WHOLE < distance < least - WHOLE:
             best, least = k, distance
     tableau.basis.work += tableau.rows
     if best < 0:
