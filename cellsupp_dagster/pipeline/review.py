@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from cellsupp_dagster.attacker import build_problem, cell_namer
 from cellsupp_dagster.audit.published import PublishedTable
 from cellsupp_dagster.audit.reading import read_pattern
@@ -26,7 +28,8 @@ def beside_the_truth(spec: Spec, file: str) -> PublishedTable:
     if not set(spec.protected_values) & set(published.figures):
         published = read_published(file, spec, spec.protected_values)  # which says what is missing
     reading = read_pattern(published, spec, table, problem)
-    return PublishedTable(spec, table, primaries, reading, cell_namer(table, spec), find_witnesses)
+    hints = partial(find_witnesses, settings=spec.suppression, rerun=True)
+    return PublishedTable(spec, table, primaries, reading, cell_namer(table, spec), hints)
 
 
 def release_at(spec: Spec, address: str) -> tuple[Spec, str]:

@@ -7,17 +7,20 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextlib import suppress as suppress_errors
 from dataclasses import replace
 
 import scipy.sparse as sp
 
-from cellsupp_dagster.problem import Mask, Pattern, Problem
+from cellsupp_dagster.problem import Mask, Pattern, Problem, Unprotectable
 from cellsupp_dagster.spec.suppression import Suppression
 from cellsupp_dagster.suppression import paper, tuning
 from cellsupp_dagster.suppression.search import dense_search, whole_numbers
+from cellsupp_dagster.suppression.search.boxes import fits_one_box
 from cellsupp_dagster.suppression.search.clock import Clock
 from cellsupp_dagster.suppression.search.decomposition import decompose
-from cellsupp_dagster.suppression.search.first_pattern import first_pattern, prove_pattern
+from cellsupp_dagster.suppression.search.first_pattern import first_pattern
+from cellsupp_dagster.suppression.search.hints import prove_the_easy, prove_the_hard
 from cellsupp_dagster.suppression.search.local_search import Improver
 from cellsupp_dagster.suppression.search.model_search import Resources, load_kernels
 from cellsupp_dagster.suppression.search.problem_search import ProblemSearch
@@ -56,12 +59,27 @@ def clean(problem: Problem, pattern: Pattern, settings: Suppression) -> Pattern:
         return _in_whole_numbers(job, best, settings) if problem.units.any() else best
 
 
-def find_witnesses(problem: Problem, hidden: Mask, threads: int | None = None) -> sp.csr_matrix:
-    """Witnesses for as much as is quickly proven of a fixed pattern. They are hints, for the audit to check."""
-    job = ProblemSearch(problem, Resources(threads=_cores(threads)))
+def find_witnesses(
+    problem: Problem, hidden: Mask, settings: Suppression | None = None, rerun: bool = False
+) -> sp.csr_matrix:
+    """Witnesses for as much as is quickly proven of a fixed pattern. They are hints, for the audit to check.
+
+    In a dense table the last few are harder to find again than they were to buy. The search is deterministic, so
+    with `rerun`, for a pattern that `settings` may have made, it is run once more for them.
+    """
+    job = ProblemSearch(problem, Resources(threads=_cores(settings.threads if settings else None)))
     if not job.add_sums(hidden):
         job.resume(hidden)
-    prove_pattern(job.search)
+    if not prove_the_easy(job.search):
+        if (
+            rerun
+            and settings
+            and (settings.method, settings.effort) == ("auto", "standard")
+            and not fits_one_box(job.search)
+        ):
+            with suppress_errors(Unprotectable):
+                job.resume(hidden, clean(problem, suppress(problem, settings), settings).witnesses)
+        prove_the_hard(job.search)
     return job.witnesses()
 
 

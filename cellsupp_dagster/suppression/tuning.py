@@ -108,7 +108,7 @@ BOXES_TRIED, BOX_GROWTH, BAR_GROWTH = 4, 1.4, 3  # for one witness: each is larg
 DESCENT_BOX = 800  # hidden cells
 PASSING_VISIT, MOST_VISITS = 0.3, 2  # a descent's seed has a whole visit, and each other member this share
 JITTER_PER_LOYALTY = 0.6  # a descent's prices are blurred by this times what its loyalty lacks of 1
-PROVING_BOXES = (500, 1200, 3000)  # hidden cells, for an audit's witnesses
+SMALL_PROVING_BOXES, LARGE_PROVING_BOXES = (500, 1200), (1200, 3000, 4200)  # hidden cells, for an audit's witnesses
 
 # --- Improving a dense table (search/dense_search.py) ---
 CUBES_SUFFICE = 0.3  # secondaries for each primary, up to which the cubes' pattern is only cleaned
@@ -118,7 +118,7 @@ BARGAINING_BOX = 1000  # its first box
 FIRST_BAR, LOWEST_BAR = 10, 3  # the cost that will do, in typical prices
 RIVAL_EFFORT = 0.7  # scales the boxes of a climb that runs beside a descent
 MOST_GROWTHS = 4  # of the boxes, at `effort: best`
-LOYALTIES = (1.0, 0.5, 0.25, 0.8)  # of the descents in a table that one box holds
+LOYALTIES = (0.5, 0.25, 0.8)  # of the descents in a table that one box holds
 DENSE_BUDGET, LONG_DESCENT = 1_000_000_000, 2_600_000_000  # work
 
 # --- Lanes (search/lanes.py) ---

@@ -88,7 +88,7 @@ def test_the_audit_attacks_as_the_specs_insiders(cellsupp, tmp_path):
 
 
 def test_the_verdict_does_not_depend_on_the_hints(cellsupp, tmp_path, monkeypatch):
-    monkeypatch.setattr(review, "find_witnesses", lambda problem, hidden: sp.identity(problem.size, format="csr"))
+    monkeypatch.setattr(review, "find_witnesses", lambda problem, *_, **__: sp.identity(problem.size, format="csr"))
     assert cellsupp("audit", write_spec(tmp_path), other_tool(PATTERN)).status == 0
     assert cellsupp("audit", "sales.yaml", other_tool({PRIMARY})).status == 1
 

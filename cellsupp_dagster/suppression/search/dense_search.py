@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -20,20 +21,13 @@ def standard(search: ModelSearch) -> None:
     if len(search.secondaries()) <= tuning.CUBES_SUFFICE * model.forced.sum():
         _descend(search, tuning.DENSE_BUDGET)  # the primaries all but protect one another, so little was bought
     elif boxes.fits_one_box(search):
-        _climb(search, 1.0)
-        _descend(search, tuning.LONG_DESCENT)
+        _race(search, partial(_descend, work=tuning.DENSE_BUDGET), _climb_and_descend)
     elif model.counted.any() or search.state.hidden.sum() > tuning.LARGEST_BOX:
         _climb(search, 1.0)
         _descend(search, tuning.DENSE_BUDGET - (search.work - start))
-    else:  # levels of all sizes: the ladder buys for the small ones what the large ones then make needless
-        other = search.fork(replace(search.resources, progress=Progress()))
-        jobs = [
-            partial(_descend, search, tuning.LONG_DESCENT, tuning.LARGEST_BOX),
-            partial(_climb, other, tuning.RIVAL_EFFORT),
-        ]
-        in_parallel(jobs, search.resources)
-        if other.objective < search.objective:
-            search.restore(other.hidden, other.witnesses())
+    else:  # levels of all sizes: the ladder may buy for the small ones what the large ones then make needless
+        descent = partial(_descend, work=tuning.LONG_DESCENT, size=tuning.LARGEST_BOX)
+        _race(search, descent, partial(_climb, effort=tuning.RIVAL_EFFORT))
 
 
 def until_stopped(search: ModelSearch) -> None:
@@ -44,6 +38,21 @@ def until_stopped(search: ModelSearch) -> None:
         if search.stopped or not search.objective:
             return
         _climb(search, tuning.BOX_GROWTH ** min(turn, tuning.MOST_GROWTHS))
+
+
+def _race(search: ModelSearch, one: Callable[[ModelSearch], None], another: Callable[[ModelSearch], None]) -> None:
+    """Try two ways from the same pattern, and keep the cheaper result."""
+    rival = search.fork(replace(search.resources, progress=Progress()))
+    in_parallel([partial(one, search), partial(another, rival)], search.resources)
+    if rival.objective < search.objective:
+        search.restore(rival.hidden, rival.witnesses())
+
+
+def _climb_and_descend(search: ModelSearch) -> None:
+    """In a table that one box holds, a descent at true prices needs no start but a safe one: this one is near."""
+    _climb(search, 1.0)
+    boxes.descend(search, 0, search.model.cells, tuning.LONG_DESCENT, loyalty=1.0)
+    search.publish_unused()
 
 
 def _descend(search: ModelSearch, work: int, size: int = tuning.DESCENT_BOX) -> None:

@@ -41,19 +41,3 @@ def _by_cubes(search: ModelSearch, requirements: Ints) -> None:
     left = requirements[search.state.unmet[requirements]]
     size = search.model.cells if boxes.fits_one_box(search) else tuning.SMALLEST_BOX
     search.protect(boxes.sweep(search, left, size, np.inf, urgent=True))
-
-
-def prove_pattern(search: ModelSearch) -> None:
-    """Witnesses for a fixed pattern, as many as are found without a general solver."""
-    probe(search, passes.CHECK)
-    lanes = Lanes(search)
-    search.resources.progress.begin("auditing", lambda: lanes.share_met, lambda: None)
-    lanes.each(_prove_dense if search.is_dense else ModelSearch.check)
-    lanes.gather()
-
-
-def _prove_dense(search: ModelSearch) -> None:
-    left = search.recall()
-    for size in tuning.PROVING_BOXES:
-        left = boxes.sweep(search, left, search.model.cells if boxes.fits_one_box(search) else size, -1.0)
-    search.run(passes.CHECK, left, tuning.PATIENT)

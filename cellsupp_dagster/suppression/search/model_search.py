@@ -154,9 +154,9 @@ class ModelSearch:
 
         left, before = self.requirements if requirements is None else requirements, self.hidden
         self.state.unmet[left] = True
-        if not self.is_dense:  # the first LPs are the hardest and decide the most, so they may take long
-            if not self.run(passes.PROTECT, left, PATIENT, self._patient_until - self.work, on_trouble=rescue):
-                self.run(passes.PROTECT, left, 2 * HASTY, on_trouble=rescue)
+        patience = self._patient_until - self.work  # the first LPs are the hardest and decide the most
+        if not self.is_dense and not self.run(passes.PROTECT, left, PATIENT, patience, on_trouble=rescue):
+            self.run(passes.PROTECT, left, 2 * HASTY, on_trouble=rescue)
         if len(left := self.recall(left[self.state.unmet[left]])):
             self.run(passes.PROTECT, left, HASTY, way=BY_NEW_BOXES, on_trouble=rescue, urgent=urgent)
         self.minimal &= bool((self.state.hidden == before).all())
