@@ -10,10 +10,10 @@ import pytest
 
 import cellsupp_dagster
 from cellsupp_dagster.cli import _parser
-from cellsupp_dagster.spec.json_schema import SCHEMA_PATH
+from cellsupp_dagster.spec.json_schema import schema_text
 
 DOCS = Path(__file__).parents[2] / "docs"
-SCHEMA = json.loads(SCHEMA_PATH.read_text())
+SCHEMA = json.loads(schema_text())
 KEYS = {key for section in [SCHEMA, *SCHEMA["$defs"].values()] for key in section.get("properties", ())}
 SPEC_PAGES = ["spec", "rules", "files", "outputs", "report", "earlier-releases"]
 

@@ -1,4 +1,5 @@
 import json
+from importlib import resources
 from pathlib import Path
 
 import jsonschema
@@ -13,7 +14,7 @@ from cellsupp_dagster.drafting import draft_spec
 from cellsupp_dagster.errors import InputError
 from cellsupp_dagster.inputs.reading import read_input
 from cellsupp_dagster.spec import load_spec
-from cellsupp_dagster.spec.json_schema import SCHEMA_PATH, schema_text
+from cellsupp_dagster.spec.json_schema import schema_text
 from cellsupp_dagster.table import validate_table
 from tests.support.files import HEADER, RECORDS, SECRET, SPEC, as_text, as_workbook, put
 
@@ -208,7 +209,8 @@ def test_value_labels_are_drafted_as_labels(tmp_path):
 
 def test_the_shipped_schema_is_current(capsys):
     assert main(["schema"]) == 0
-    assert capsys.readouterr().out == SCHEMA_PATH.read_text(), "cellsupp schema > cellsupp_dagster/spec/schema.json"
+    shipped = resources.files("cellsupp_dagster.spec") / "schema.json"
+    assert capsys.readouterr().out == shipped.read_text(), "cellsupp schema > cellsupp_dagster/spec/schema.json"
 
 
 def test_the_schema_takes_good_specs_and_flags_bad_ones():
