@@ -132,6 +132,12 @@ def _refuse_the_impossible(
     short |= problem.sensitive & ~problem.movable
     if spec.outputs.small_mark is not None and table.name == spec.value_name:
         refuse(short, "primary, but its mark would say too much. Remove outputs.small_mark, or merge small classes.")
+    if history is not None:
+        refuse(
+            short & (problem.upper > history.room_above * (1 + SLACK)),
+            "primary, but an earlier release's marks or bounds put the upper level out of reach. "
+            "Lower the levels, as protection: exact does in small_count.",
+        )
     if spec.figures[table.name].at_most:
         refuse(
             problem.sensitive & ~problem.movable,

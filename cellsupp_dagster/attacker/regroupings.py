@@ -63,10 +63,12 @@ def across_regroupings(release: EarlierRelease, then: Floats, table: Table, to_c
         for numbers in itertools.product(sides[0].own, sides[1].own)
         for blocks in _blocks(sides, numbers)
     ]
-    # A state's section is also its districts' divisions.
-    crossed = [dict(two) for two in itertools.combinations(found, 2) if np.not_equal(two[0][0], two[1][0]).all()]
+    # Alone and crossed, since a state's section is also its districts' divisions.
+    combined: list[dict[Numbers, list[Ints]]] = [{}]
+    for numbers, blocks in found:
+        combined += [own | {numbers: blocks} for own in combined if all(np.not_equal(at, numbers).all() for at in own)]
     equations = [to_columns[:0]]
-    for groupings in (*(dict([one]) for one in found), *crossed):
+    for groupings in combined[1:]:
         old, new = _sums(sides, groupings)
         noise = old @ (FLOAT_NOISE * np.abs(then) + release.rounding)
         # An estimate proves no revision, and its NaN fails the comparison.

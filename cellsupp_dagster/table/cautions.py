@@ -6,6 +6,7 @@ import logging
 
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.rules import MinContributors, SmallCount
+from cellsupp_dagster.spec.values import Ratio
 from cellsupp_dagster.table.table import Table
 
 _log = logging.getLogger(__name__)
@@ -44,6 +45,26 @@ def warn_of_repeated_contributors(table: Table, spec: Spec) -> None:
             f"{few.sum():,}",
             enough,
         )
+
+
+def warn_of_small_differences(table: Table, spec: Spec) -> None:
+    """Of 50 tested, 49 passed. Both counts are large, and only a public whole has its remainder judged."""
+    for derived in spec.derived.values():
+        if not isinstance(derived, Ratio) or not set(derived.ratio) <= set(spec.protected_values):
+            continue
+        part, whole = (table.variables[name].value for name in derived.ratio)
+        rules = [
+            [rule.n for rule in spec.for_value(name).rules if isinstance(rule, SmallCount)] for name in derived.ratio
+        ]
+        enough = min(max(own, default=0) for own in rules)
+        if (part <= whole).all() and (
+            table.printed & (part >= enough) & (part < whole) & (whole < part + enough)
+        ).any():
+            _log.warning(
+                "In some cells, %s leaves a small count of %s, which no rule judges. "
+                "To protect that too, make the outcome a dimension.",
+                *derived.ratio,
+            )
 
 
 def warn_of_a_stated_count(spec: Spec) -> None:

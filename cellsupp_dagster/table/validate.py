@@ -33,5 +33,6 @@ def validate_table(raw: pd.DataFrame, spec: Spec) -> Table:
         cautions.warn_of_one_sign(figure, own)
         cautions.warn_of_a_stated_count(own)
         cautions.warn_of_repeated_contributors(figure, own)
+    cautions.warn_of_small_differences(table, spec)
     check_public_figures(table, spec)
     return table

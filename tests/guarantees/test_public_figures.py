@@ -85,3 +85,15 @@ def test_a_population_that_is_repeated_for_each_cause_is_named_if_it_is_summed(t
     rows = [(a, b, 10 + int(a) * ord(b), 1000 * int(a)) for a in "123" for b in "uvw"]
     deaths(*rows, columns="a b x people", dimensions={"a": {}, "b": {"publish_total": total}})
     assert ("the same for every b" in caplog.text) == total
+
+
+@pytest.mark.parametrize("passed", [49, 30])
+def test_what_one_protected_count_leaves_of_another_is_named(passed, caplog):
+    keys = {"values": {"passed": {}, "tested": {}}, "derived": {"rate": {"ratio": ["passed", "tested"]}}}
+    build(frame("a passed tested", ("1", passed, 50), ("2", 20, 70)), input=CELLS, value=None, rules=[SMALL], **keys)
+    assert ("passed leaves a small count of tested" in caplog.text) == (passed == 49)
+
+
+def test_a_row_of_totals_in_microdata_is_not_to_be_given_a_code():
+    with pytest.raises(InputError, match="If it is a row of totals, remove it"):
+        build(frame("a firm x", ("1", "f", 5), ("2", "g", 7), (None, "Total", 12)), contributor="firm")

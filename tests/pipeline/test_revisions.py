@@ -312,3 +312,11 @@ def test_any_publication_passes_its_audit_and_can_follow_itself(kind, tmp_path):
     third = steps.run(load_spec(spec), Location.of(tmp_path / "out")).data
     both = first.public.merge(third.public, on=list(spec["dimensions"]))
     assert (both["suppressed_y"] | ~both["suppressed_x"]).all()
+
+
+def test_the_refusal_after_a_release_with_marks_names_them(release):
+    rows = square([2, 7, 20, 9, 8, 30, 12, 15, 25])
+    release(rows, outputs={"republish": "protect", "small_mark": "<5"}, **under(5))
+    with pytest.raises(ProtectionError, match=r"earlier release's marks.*protection: exact"):
+        release(rows, **under(5))
+    assert hidden(release(rows, **under(5) | {"rules": [{"rule": "small_count", "n": 5, "protection": "exact"}]}))
