@@ -27,7 +27,8 @@ def compare(release: EarlierRelease, table: Table, signed: bool, floor: bool) ->
     """Each row's value then, and whether today's table has the same cell with the same value."""
     now = np.append(table.value, np.nan)[release.today]
     if release.truth is not None:
-        return release.truth.value, equal(release.truth.value, now) & ~_recomposed(release, release.truth.value, table)
+        same = equal(release.truth.value, now) & ~_recomposed(release, release.truth.value, table)
+        return release.truth.value, same if table.additive else same & ~_above_changes(release, same, table)
     hidden = release.hidden
     unchanged = equal(release.shown, now, release.rounding)
     start = np.nan_to_num(np.where(hidden | unchanged, now, release.shown))
@@ -47,6 +48,13 @@ def compare(release: EarlierRelease, table: Table, signed: bool, floor: bool) ->
 
 def equal(first: Floats, second: Floats, rounding: float = 0.0) -> Mask:
     return np.abs(first - second) <= FLOAT_NOISE * np.abs(second) + rounding
+
+
+def _above_changes(release: EarlierRelease, same: Mask, table: Table) -> Mask:
+    """A count of contributors can stay as it was while its parts change. Its overlap has then been revised."""
+    then = _with_totals(~same, find_axes(release.dimensions, release.codes))
+    now = _with_totals(~np.isin(np.arange(table.size), release.today) & (table.value != 0), table.axes)
+    return then | np.append(now, False)[release.today]
 
 
 def _recomposed(release: EarlierRelease, then: Floats, table: Table) -> Mask:
@@ -74,11 +82,15 @@ def _in_coarser_tables(axes: Sequence[Axis], number: int, zeros: Mask) -> Mask:
     if not zeros.any():
         return zeros
     along = [axis for axis in axes if axis.dimension == number]
-    above = _spread(zeros, lambda cells: [axis.sum_of_parts(cells) > 0 for axis in along]) & ~zeros
+    above = _with_totals(zeros, along) & ~zeros
     across = [axis.above for axis in axes if axis.dimension != number]
     within = _spread(above, lambda cells: [np.append(cells, False)[total] for total in across])
     coarser = within & ~np.any([axis.is_total for axis in along], axis=0)
-    return _spread(coarser, lambda cells: [axis.sum_of_parts(cells) > 0 for axis in along])
+    return _with_totals(coarser, along)
+
+
+def _with_totals(cells: Mask, axes: Sequence[Axis]) -> Mask:
+    return _spread(cells, lambda found: [axis.sum_of_parts(found) > 0 for axis in axes])
 
 
 def _spread(cells: Mask, step: Callable[[Mask], list[Mask]]) -> Mask:

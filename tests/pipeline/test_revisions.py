@@ -320,3 +320,10 @@ def test_the_refusal_after_a_release_with_marks_names_them(release):
     with pytest.raises(ProtectionError, match=r"earlier release's marks.*protection: exact"):
         release(rows, **under(5))
     assert hidden(release(rows, **under(5) | {"rules": [{"rule": "small_count", "n": 5, "protection": "exact"}]}))
+
+
+def test_a_count_of_contributors_that_stays_the_same_does_not_give_a_new_part_away(release):
+    """The one firm of trade D is in trade A too, so no total above D changes."""
+    keys = {"value": None, "values": {"firms": {"count": "contributors"}}, "contributor": "firm"}
+    release(FIRMS, **keys)
+    assert ("D", "N") in hidden(release(pd.concat([FIRMS, FIRMS[:1].assign(trade="D")], ignore_index=True), **keys))
