@@ -11,11 +11,11 @@ from cellsupp_dagster.spec.suppression import Suppression
 from cellsupp_dagster.suppression import clean, suppress
 from cellsupp_dagster.suppression.search.model_search import ModelSearch
 from tests.support.problems import grid, random_problem
-from tests.support.shapes import WAYS, table, tuned
+from tests.support.shapes import BRIEF, BUDGETS, WAYS, table, tuned
 
 _SHORT = {
-    **dict.fromkeys(("BUDGET", "DENSE_BUDGET", "LONG_DESCENT"), 150_000),
-    "BUDGET_PER_CELL": 0,
+    **BRIEF,
+    **dict.fromkeys(BUDGETS, 150_000),
     "WORK_PER_COVERING_TERM": 1,
     "ROUND_PER_SECONDARY": 3000,
     "BOX_SCALE": 0,

@@ -62,7 +62,6 @@ def test_no_time_at_all_gives_a_proof_and_says_so(way, shape):
 
 
 @pytest.mark.parametrize("shape", ["flat", "no_layout"])
-@pytest.mark.xfail(reason="without a layout, each witness opens a box of the whole table")
 def test_a_first_pattern_in_haste_takes_no_more_work_than_one_at_leisure(shape):
     work = []
     for deadline in (None, 0.0):
@@ -113,7 +112,6 @@ def test_the_timer_stops_the_clock_and_does_not_outlive_the_search():
     clock._timer.join()  # it would wait for ever, but for being cancelled
 
 
-@pytest.mark.xfail(reason="the size of a box overflows")
 def test_the_best_effort_on_a_dense_table_can_go_on_for_hundreds_of_turns():
     job, turns = ProblemSearch(table("flat", (4, 3, 3))), itertools.count()
 

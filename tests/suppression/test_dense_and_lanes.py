@@ -1,6 +1,7 @@
 """Small tables, sent down the ways that large and dense ones take: cubes, boxes, and several lanes."""
 
 import logging
+import os
 from dataclasses import replace
 from unittest import mock
 
@@ -11,9 +12,10 @@ from cellsupp_dagster.audit import verify
 from cellsupp_dagster.pipeline import steps, store
 from cellsupp_dagster.problem import Unprotectable
 from cellsupp_dagster.spec.suppression import Suppression
-from cellsupp_dagster.suppression import find_witnesses, methods, suppress
+from cellsupp_dagster.suppression import find_witnesses, suppress
 from cellsupp_dagster.suppression.search import fallback, progress
 from cellsupp_dagster.suppression.search.lanes import lane_count
+from cellsupp_dagster.suppression.search.local_search import Improver
 from cellsupp_dagster.suppression.search.problem_search import ProblemSearch
 from tests.support.problems import failing
 from tests.support.shapes import SHAPES, WAYS, both_steps, records, same, table, tabulate, tuned
@@ -29,7 +31,7 @@ def way(request):
 
 @pytest.fixture(autouse=True)
 def four_cores(monkeypatch):
-    monkeypatch.setattr(methods, "_cores", lambda: 4)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(4), raising=False)
 
 
 def test_each_way_is_taken(way):
@@ -126,6 +128,23 @@ def test_a_cell_that_cannot_be_protected_is_named_with_what_is_in_the_way(way, t
         suppress(replace(problem, **rooms), Suppression(threads=threads))
     assert refusal.value.cell == cell
     assert known[refusal.value.blockers].tolist() == [True]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.xfail(reason="a lane may publish a cell that it takes as given")
+def test_every_safe_pattern_meets_the_cuts_that_lanes_hand_back(seed):
+    problem = table("ragged", (21, 9), insiders="none", seed=seed)
+    job = ProblemSearch(problem)
+    job.protect()
+    with tuned(**WAYS["sparse_lanes"] | {"BUDGET": 10_000_000, "LANES_BUDGET": 30_000_000}):
+        Improver(job.search).standard()
+    cuts, other = job.search.cuts()[0], ProblemSearch(problem).search
+    assert cuts.shape[0] > 0
+    for _ in range(20):
+        other.move_to(other.model.forced | (other.rng.random(other.model.cells) < 0.3))
+        other.protect()
+        other.clean()
+        assert (cuts @ other.hidden).min() >= 1 - 1e-7
 
 
 def test_lanes_can_ask_the_general_solver_at_once():

@@ -1,5 +1,7 @@
 """Counts are proven by whole-numbered witnesses, which hold against integer programming too."""
 
+import itertools
+import time
 from dataclasses import replace
 from unittest import mock
 
@@ -12,7 +14,7 @@ from scipy.optimize import linprog
 from cellsupp_dagster.audit import verify
 from cellsupp_dagster.problem import Pattern
 from cellsupp_dagster.spec.suppression import Suppression
-from cellsupp_dagster.suppression import clean
+from cellsupp_dagster.suppression import clean, suppress
 from cellsupp_dagster.suppression.search import fallback
 from tests.support.problems import grid
 from tests.support.shapes import BRIEF, COUNT_RULES, both_steps, table, tuned
@@ -69,6 +71,15 @@ def test_the_mip_steps_in_where_there_are_no_cubes_and_no_box(halves):
     assert can_fall_in_whole_numbers(problem, cleaned.hidden)
 
 
+def test_a_stopped_clock_keeps_the_fractional_proof_and_both_verdict_and_pattern_say_so(halves, monkeypatch):
+    first = suppress(halves, Suppression())
+    monkeypatch.setattr(time, "monotonic", itertools.count(step=100.0).__next__)
+    cleaned = clean(halves, first, Suppression(time_limit=1))
+    assert cleaned.time_limited
+    assert verify(halves, cleaned.hidden, cleaned.witnesses).safe
+    assert not is_whole(halves, cleaned)
+
+
 def test_a_larger_table_keeps_the_fractional_proof_and_the_verdict_says_so(halves):
     with tuned(ALL_IN_WHOLE_NUMBERS=halves.size - 1):
         first, cleaned = both_steps(halves)
@@ -102,7 +113,6 @@ def test_a_larger_table_is_mended_without_hiding_more():
     assert after.sum() > before.sum()
 
 
-@pytest.mark.xfail(reason="rounding replaces the witness")
 def test_an_amount_beside_a_count_keeps_a_witness_that_is_all_but_whole():
     part = np.array([0.4999999, 0.5000001])
     problem = grid([[9, *part], [9, 9, 9]], {(0, 0): 1})
