@@ -8,11 +8,11 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from cellsupp_dagster.audit import verify
+from cellsupp_dagster.audit import attack, verify
 from cellsupp_dagster.pipeline import steps, store
 from cellsupp_dagster.problem import Unprotectable
 from cellsupp_dagster.spec.suppression import Suppression
-from cellsupp_dagster.suppression import find_witnesses, suppress
+from cellsupp_dagster.suppression import find_witnesses, methods, suppress
 from cellsupp_dagster.suppression.search import fallback, progress
 from cellsupp_dagster.suppression.search.lanes import lane_count
 from cellsupp_dagster.suppression.search.local_search import Improver
@@ -167,6 +167,19 @@ def test_an_audit_finds_witnesses_exactly_where_the_attack_fails(way, shape):
     hidden[np.flatnonzero(hidden & ~problem.forced)[::7]] = False
     unproven = set(verify(problem, hidden, find_witnesses(problem, hidden)).failures.cells.tolist())
     assert unproven == failing(problem, hidden) != set()
+
+
+@pytest.mark.parametrize("rerun", [False, True])
+def test_an_audit_finds_the_witnesses_that_small_boxes_miss_and_none_that_are_gone(rerun):
+    problem = table("flat")
+    with tuned(**WAYS["dense_lanes"], SMALL_PROVING_BOXES=(4,), LARGE_PROVING_BOXES=(30,)):
+        hidden = both_steps(problem)[1].hidden.copy()
+        with mock.patch.object(methods, "suppress", wraps=suppress) as search:
+            assert verify(problem, hidden, find_witnesses(problem, hidden, Suppression(), rerun)).safe
+        assert search.called == rerun
+        hidden[np.flatnonzero(hidden & ~problem.forced)[::7]] = False
+        verdict = verify(problem, hidden, find_witnesses(problem, hidden, Suppression(), rerun))
+    assert set(verdict.failures.cells.tolist()) == set(attack(problem, hidden).failures.cells.tolist()) != set()
 
 
 def test_the_bar_gets_the_share_and_the_objective_and_the_log_only_the_share(way, monkeypatch, caplog):
