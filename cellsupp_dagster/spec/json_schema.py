@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import json
-from pathlib import Path
 from typing import Any
 
 from cellsupp_dagster.spec import Spec
-
-SCHEMA_PATH = Path(__file__).parents[1] / "spec" / "schema.json"
 
 
 def schema_text() -> str:

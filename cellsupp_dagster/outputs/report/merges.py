@@ -144,7 +144,7 @@ class _Merger:
 
     def _stays_primary(self, axis: Axis, first: Ints, second: Ints) -> Mask:
         table, reason, total = self.table, self.primaries.reason, axis.above[first]
-        fires = np.isin(reason[[first, second]], [Reason.GROUP, Reason.OVERRIDE]).any(axis=0)
+        fires = np.isin(reason[[first, second]], [Reason.GROUP, Reason.REMAINDER, Reason.OVERRIDE]).any(axis=0)
         same = (table.sole[first] == table.sole[second]) & (table.sole[first] != NOBODY)
         same |= self._parts_share(axis)[total]
         for name in self.spec.protected_values:

@@ -28,6 +28,7 @@ from cellsupp_dagster.spec.rules import (
 )
 
 _OTHER_REASONS = {
+    Reason.REMAINDER: "It leaves only a small count of the public figure that it is part of.",
     Reason.OVERRIDE: "It is marked as unsafe by hand.",
     Reason.CANCELS: "It is a total of two parts that cancel, so that one would give away the other.",
     Reason.REVEALS_ZERO: "It is a zero that would give away another sensitive zero.",
