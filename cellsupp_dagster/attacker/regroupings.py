@@ -7,7 +7,8 @@ are given one by one. Only a sum that was not revised ties the releases together
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+import logging
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +20,13 @@ from cellsupp_dagster.inputs.sums import FLOAT_NOISE
 from cellsupp_dagster.problem import Floats, Ints, Mask
 from cellsupp_dagster.table import Dimension, Table
 from cellsupp_dagster.table.blocks import blocks_by_value
-from cellsupp_dagster.table.equal_sums import Slices
+from cellsupp_dagster.table.equal_sums import MOST_ENUMERATED, Slices
 from cellsupp_dagster.table.keys import ABSENT, Codes, group, keys
 from cellsupp_dagster.table.rollup import ones
 
 Numbers = tuple[int, int]  # a dimension of the earlier release, and one of today's
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,7 @@ def across_regroupings(release: EarlierRelease, then: Floats, table: Table, to_c
         for numbers in itertools.product(sides[0].own, sides[1].own)
         for blocks in _blocks(sides, numbers)
     ]
+    _warn_of_unmatched(sides, {numbers for numbers, blocks in found if _nested(sides, numbers, blocks)}, release.name)
     # Alone and crossed, since a state's section is also its districts' divisions.
     combined: list[dict[Numbers, list[Ints]]] = [{}]
     for numbers, blocks in found:
@@ -76,6 +80,28 @@ def across_regroupings(release: EarlierRelease, then: Floats, table: Table, to_c
         sums = ~revised & (old.getnnz(axis=1) > 0) & (new.getnnz(axis=1) > 0)
         equations.append(old[sums] @ to_columns - new[sums] @ sp.eye(table.size, to_columns.shape[1]))
     return sp.vstack(equations, format="csr")
+
+
+def _nested(sides: Sequence[_Side], numbers: Numbers, blocks: Sequence[Ints]) -> bool:
+    """Whether each block, and what is left, is a single code of one side, so that no finer sum can have been missed."""
+    counts = [
+        np.bincount(block[side.finest(at)], minlength=blocks[0].max() + 1)
+        for side, at, block in zip(sides, numbers, blocks, strict=True)
+    ]
+    return bool((np.min(counts, axis=0) <= 1).all())
+
+
+def _warn_of_unmatched(sides: Sequence[_Side], matched: Collection[Numbers], release: str) -> None:
+    """Among many codes in few slices, not every sum can be tried."""
+    for numbers in itertools.product(sides[0].own, sides[1].own):
+        codes = sum(side.finest(at).sum() for side, at in zip(sides, numbers, strict=True))
+        if numbers[0] != numbers[1] and numbers not in matched and codes > MOST_ENUMERATED:
+            _log.warning(
+                "%s today and %s in %s could not be matched by their sums. If the codes of one lie within the other's, "
+                "the two files may disclose together: keep both as levels of the earlier dimension, and use down_to.",
+                *(sides[side].dimensions[numbers[side]].name for side in (1, 0)),
+                release,
+            )
 
 
 def _sides(release: EarlierRelease, then: Floats, table: Table) -> tuple[_Side, _Side]:

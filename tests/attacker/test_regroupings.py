@@ -1,6 +1,7 @@
 """Two releases of the same records, one by district and one by state."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from cellsupp_dagster import protect
@@ -51,3 +52,20 @@ def test_the_public_file_alone_is_enough_where_it_shows_the_sums(tmp_path):
     states = release(ROWS, "state", "state", out=tmp_path)
     earlier = {"published": str(tmp_path / "public" / "table.parquet"), "dimensions": {"state": {}}}
     assert not d1_is_computable(release(ROWS, "district", "district", spec={"previous": [earlier]}), states)
+
+
+@pytest.mark.parametrize("one_dimension", [False, True])
+def test_many_districts_in_no_order_are_warned_of_unless_one_dimension_has_both_levels(one_dimension, tmp_path, caplog):
+    rng = np.random.default_rng(0)
+    more = frame("district state kind", *((f"e{at}", f"s{at % 4}", kind) for at in range(30) for kind in "uv"))
+    rows = pd.concat([ROWS, more.assign(n=rng.integers(500, 9000, len(more)))], ignore_index=True)
+    districts = release(rows, "district", "district", out=tmp_path)
+    if one_dimension:
+        keys = {"input": {"kind": "cells"}, "value": "n", "rules": [{"rule": "small_count", "n": 5}]}
+        keys |= {"dimensions": {"district": {"levels": ["state", "district"]}, "kind": {}}}
+        keys |= {"tables": [{"dimensions": ["district", "kind"], "down_to": {"district": "state"}}]}
+        states = protect(rows, keys | {"outputs": {"republish": "protect"}}, out=tmp_path)
+        assert not d1_is_computable(districts, states.set_index(["district", "kind"]).n)
+    else:
+        release(rows, "state", "state", out=tmp_path)
+    assert ("state today and district in" in caplog.text) != one_dimension
