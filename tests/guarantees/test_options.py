@@ -171,3 +171,11 @@ def test_a_margin_of_zero_leaves_no_primary_computable():
         public = protect(records, bare)
         assert ("a0", "b0") in hidden_cells(public)
         assert not Attacker(records, bare, public).breaks("exact")
+
+
+def test_a_cell_that_equals_an_unprinted_one_is_not_hidden_for_its_sake():
+    """School A has no low-income pupils, so the rest, which is never printed, is all of them."""
+    rows = pd.DataFrame({"school": ["A", "B", "B"], "group": ["Total", "Total", "poor"], "n": [40, 50, 20]})
+    dimensions = {"school": {}, "group": {"breakdowns": {"income": {"codes": ["poor"], "complete": False}}}}
+    keys = {"input": {"kind": "cells"}, "value": "n", "rules": [{"rule": "small_count", "n": 5}]}
+    assert not protect(rows, keys | {"dimensions": dimensions}).suppressed.any()

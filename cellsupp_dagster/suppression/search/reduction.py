@@ -50,7 +50,7 @@ def reduce_problem(problem: Problem) -> Reduction:
     cells = np.flatnonzero(problem.movable | problem.forced)
     equations = sp.csr_matrix(problem.equations[:, cells], dtype=np.float64)
     equations.eliminate_zeros()
-    leaders, group = np.unique(_leaders(equations, problem.value[cells], owner[cells]), return_inverse=True)
+    leaders, group = np.unique(_leaders(equations, problem, cells, owner[cells]), return_inverse=True)
     size = len(leaders)
     members = sp.csr_matrix((np.ones(len(cells)), (group, cells)), shape=(size, problem.size))
     by_row = _distinct_rows(equations @ members[:, cells].T)
@@ -119,12 +119,16 @@ def _starts(keys: NDArray[Any], size: int) -> Ints:
     return np.r_[0, np.cumsum(np.bincount(keys, minlength=size))]
 
 
-def _leaders(equations: sp.csr_matrix, value: Floats, owner: Ints) -> Ints:
+def _leaders(equations: sp.csr_matrix, problem: Problem, cells: Ints, owner: Ints) -> Ints:
     """For each cell, the first of the cells that two-term equations make it equal to."""
+    value, forced = problem.value[cells], problem.forced[cells]
+    # A cell that is hidden for nothing and needs nothing, as an unprinted one may, is no reason to hide its equal.
+    idle = forced & ~(problem.sensitive | (problem.lower > 0) | (problem.upper > 0) | (problem.cost > 0))[cells]
     at = equations.indptr[:-1][np.diff(equations.indptr) == 2]
     one, other = equations.indices[at], equations.indices[at + 1]
     equal = (equations.data[at] == -equations.data[at + 1]) & (owner[one] == owner[other])
     equal &= np.isclose(value[one], value[other], rtol=1e-12, atol=0)
+    equal &= ~(idle[one] & ~forced[other]) & ~(idle[other] & ~forced[one])
     return _first_linked(len(value), one[equal], other[equal])
 
 
