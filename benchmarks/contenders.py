@@ -17,14 +17,18 @@ from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.suppression import find_witnesses
 
-CELLSUPP = [sys.executable, "-m", "cellsupp_dagster"]
+HERE = Path(__file__).absolute().parents[1]
+_AS_MAIN = "runpy.run_module('cellsupp_dagster', run_name='__main__')"
 FIGURES = ("cells", "primaries", "secondaries", "objective", "lower_bound", "minimal", "insiders")
 
 
-def product(spec: Path, settings: Sequence[str], folder: Path, cap: float, audit: bool = False) -> dict:
-    """`seconds` is the whole command, start-up to audit. `search_seconds` is suppression and cleanup alone."""
+def product(
+    spec: Path, settings: Sequence[str], folder: Path, cap: float, audit: bool = False, tree: Path = HERE
+) -> dict:
+    """`seconds` is the whole command, start-up to proof. `search_seconds` is suppression and cleanup alone."""
+    command = [sys.executable, "-c", f"import runpy, sys; sys.path.insert(0, {str(tree)!r}); {_AS_MAIN}"]
     options = [word for setting in settings for word in ("--set", setting)]
-    run = measure([*CELLSUPP, "run", spec, "--out", folder, *options], folder, cap)
+    run = measure([*command, "run", spec, "--out", folder, *options], folder, cap)
     if run.status != 0:
         return _failure(run, cap)
     record = json.loads(next(folder.glob("confidential/*.run.json")).read_text())
@@ -32,7 +36,7 @@ def product(spec: Path, settings: Sequence[str], folder: Path, cap: float, audit
     row["search_seconds"] = record["seconds"]["suppression_pattern"] + record["seconds"]["cleaned_pattern"]
     if audit:
         published = folder / "public" / f"{record['name']}.parquet"
-        check = measure([*CELLSUPP, "audit", spec, published, *options], folder, cap)
+        check = measure([*command, "audit", spec, published, *options], folder, cap)
         row |= {"audit_ratio": check.seconds / run.seconds} if check.status == 0 else _failure(check, cap, "audit: ")
     return row
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+YARDSTICK = "yardstick"
 FORMATS = {
     **dict.fromkeys(["case", "tool", "insiders"], "{}"),
     **dict.fromkeys(["cells", "primaries", "secondaries", "objective", "lower_bound"], "{:,.0f}"),
@@ -13,7 +14,7 @@ FORMATS = {
     "above_best": "{:+.2%}",
     "minimal": "{}",
     "short": "{:,.0f}",
-    **dict.fromkeys(["seconds", "search_seconds", "time_ratio", "audit_ratio"], "{:,.2f}"),
+    **dict.fromkeys(["seconds", "search_seconds", "time_ratio", "to_yardstick", "audit_ratio"], "{:,.2f}"),
     "peak_mb": "{:,.0f}",
     "note": "{}",
 }
@@ -26,6 +27,8 @@ def with_ratios(rows: list[dict], best_known: Path | None) -> pd.DataFrame:
     if results.case.duplicated().any():
         results["time_ratio"] = results.seconds / results.case.map(first.seconds)
         results["objective_ratio"] = results.objective / results.case.map(first.objective)
+    if (results.tool == YARDSTICK).any():
+        results["to_yardstick"] = results.seconds / results.seconds[results.tool == YARDSTICK].iloc[0]
     if best_known:
         results["above_best"] = (
             results.objective / results.case.map(pd.read_csv(best_known, index_col="case").value) - 1

@@ -18,7 +18,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks import results, tables
-from benchmarks.contenders import Peers, product
+from benchmarks.contenders import HERE, Peers, product
 from benchmarks.peers import PEERS
 from cellsupp_dagster.spec import load_spec
 
@@ -28,7 +28,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         if options.warm_up:  # compiled kernels are cached after their first use
-            product(tables.write("series_1k", scratch), ["suppression.insiders=full"], scratch, options.cap, audit=True)
+            for tree in filter(None, (HERE, options.against)):
+                folder, spec = Path(tempfile.mkdtemp(dir=scratch)), tables.write("series_1k", scratch)
+                product(spec, ["suppression.insiders=full"], folder, options.cap, True, tree)
+        if options.yardstick:
+            run = product(options.yardstick.absolute(), [], scratch, options.cap, tree=options.against or HERE)
+            rows.append({"case": load_spec(options.yardstick).name, "tool": results.YARDSTICK, **run})
         for case in (case for entry in options.cases for case in tables.GROUPS.get(entry, [entry])):
             spec = tables.write(case, scratch) if case in tables.SHAPES else Path(case).absolute()
             for row in _rows(spec, options, scratch):
@@ -51,6 +56,8 @@ def _rows(spec: Path, options: argparse.Namespace, scratch: Path) -> Iterator[di
         runs = [product(spec, settings, folder(), options.cap, options.audit) for _ in range(options.repeat)]
         median = sorted(runs, key=lambda run: run.get("seconds", options.cap))[len(runs) // 2]
         yield {"tool": "cellsupp", "insiders": level, **median}
+        if options.against and not options.yardstick:
+            yield {"tool": "other commit", **product(spec, settings, folder(), options.peer_cap, tree=options.against)}
     if options.peers:
         peers = Peers(spec, options.set, options.peers.absolute())
         for peer in options.only:
@@ -69,6 +76,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--peers", type=Path, metavar="PYTHON", help="the interpreter that has gconfid and pytauargus")
     add("--only", nargs="+", choices=PEERS, default=list(PEERS), help="the peers to run")
     add("--peer-cap", type=float, default=600, metavar="SECONDS", help="stop a peer after this long")
+    add("--against", type=lambda name: Path(name).absolute(), metavar="FOLDER", help="run this checkout too")
+    add(
+        "--yardstick", type=Path, metavar="SPEC", help="run that checkout on this alone, and give times as ratios to it"
+    )
     add("--best-known", type=Path, metavar="CSV", help="the least objectives known, in columns case and value")
     add("--csv", type=Path, metavar="FILE", help="write the results there too, after each row")
     add("--plot", type=Path, metavar="FILE", help="plot time against cells; needs matplotlib")

@@ -16,6 +16,7 @@ class Shape:
     trees: tuple[tuple[int, ...], ...]  # for each dimension, the children of a code at each level
     records: int
     cost: str = "value"
+    counts: bool = False  # the records are counted, and 1 to 4 is sensitive
     clusters: int | None = None  # the records fall into only this many of the finest cells
 
 
@@ -32,10 +33,17 @@ SHAPES = {
     "mostly_primaries": Shape(((8, 6), (6, 6), (6,)), 6_000),
     "by_count": Shape(((5, 4, 3), (4, 5), (4,)), 50_000, cost="count"),
     "sparse_5d": Shape(((50,), (50,), (40,), (40,), (30,)), 12_000, clusters=2_000),  # 120 million finest cells
+    "exports": Shape(((18, 6, 5), (6, 15), (2,)), 400_000),
+    "long_flat_3d": Shape(((180,), (45,), (12,)), 1_300_000),
+    "flat_5d": Shape(((6,), (5,), (4,), (4,), (3,)), 35_000),
+    "pupils": Shape(((20, 14), (6,), (2,), (5,)), 130_000, counts=True),
+    "mortality": Shape(((12, 15), (9,), (2,), (12,)), 350_000, counts=True),
+    "population": Shape(((5, 12), (7,), (2,), (6,), (4,)), 450_000, counts=True),
 }
 GROUPS = {
     "series": [name for name in SHAPES if name.startswith("series")],
     "shapes": ["long_thin", "wide", "two_trees", "flat_4d", "mostly_primaries", "by_count", "sparse_5d"],
+    "everyday": ["exports", "long_flat_3d", "flat_5d", "pupils", "mortality", "population"],
 }
 
 
@@ -58,9 +66,9 @@ def write(name: str, folder: Path) -> Path:
     spec = {
         "name": name,
         "input": {"path": f"{name}.parquet", "kind": "microdata"},
-        "value": "turnover",
+        **({} if shape.counts else {"value": "turnover"}),
         "dimensions": dimensions,
-        "rules": [{"rule": "p_percent", "p": 15}],
+        "rules": [{"rule": "small_count", "n": 5} if shape.counts else {"rule": "p_percent", "p": 15}],
         "suppression": {"insiders": "none", "cost": shape.cost},
     }
     folder.mkdir(parents=True, exist_ok=True)
