@@ -105,13 +105,14 @@ WORK_PER_BOX_LP = 4  # times the square of the box's size
 STEEPNESS = 4.0  # weights are prices to this power, so that many cheap cells are preferred to one dear one
 TYPICAL_PERCENTILE = 25  # of the prices: the *typical* price
 BOXES_TRIED, BOX_GROWTH, BAR_GROWTH = 4, 1.4, 3  # for one witness: each is larger, and a dearer answer will do
+LAST_BID = 40_000_000  # work for the sparse LP, where the answer is still dear after them
 DESCENT_BOX = 800  # hidden cells
 PASSING_VISIT, MOST_VISITS = 0.3, 2  # a descent's seed has a whole visit, and each other member this share
 JITTER_PER_LOYALTY = 0.6  # a descent's prices are blurred by this times what its loyalty lacks of 1
 SMALL_PROVING_BOXES, LARGE_PROVING_BOXES = (500, 1200), (1200, 3000, 4200)  # hidden cells, for an audit's witnesses
 
 # --- Improving a dense table (search/dense_search.py) ---
-CUBES_SUFFICE = 0.3  # secondaries for each primary, up to which the cubes' pattern is only cleaned
+CUBES_SUFFICE = 0.3  # typical prices for each primary, up to which the cubes' pattern is only cleaned
 RUNGS = (2, 4, 10, 30)  # the dearest cell that each sweep may buy, in typical prices
 CLIMB, CLIMB_PER_CELL = 2_600_000_000, 46_000  # work; what the sweeps leave of it is for bargaining
 BARGAINING_BOX = 1000  # its first box

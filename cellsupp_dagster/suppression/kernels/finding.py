@@ -125,6 +125,9 @@ def _in_new_boxes(state: State, sign: int) -> bool:
         ):
             keep_if_cheaper(dense, lp)
         size, bar = size * tuning.BOX_GROWTH, bar * tuning.BAR_GROWTH
+    dear = state.way == BY_NEW_BOXES and bar < dense.kept_cost < np.inf
+    if dear and _attempt(state, sign, tuning.LAST_BID) == SOLVED:  # the sparse LP sees the whole table
+        keep_if_cheaper(dense, lp)
     dense.is_open = False
     recall_kept(dense, lp)
     return dense.kept > 0

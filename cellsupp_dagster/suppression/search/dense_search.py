@@ -9,8 +9,8 @@ from functools import partial
 
 from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.search import boxes
-from cellsupp_dagster.suppression.search.lanes import Lanes, in_parallel
-from cellsupp_dagster.suppression.search.local_search import Snapshot
+from cellsupp_dagster.suppression.search.lanes import Lanes, in_parallel, lane_count
+from cellsupp_dagster.suppression.search.local_search import Improver, Snapshot
 from cellsupp_dagster.suppression.search.model_search import ModelSearch
 from cellsupp_dagster.suppression.search.progress import Progress
 
@@ -18,16 +18,18 @@ from cellsupp_dagster.suppression.search.progress import Progress
 def standard(search: ModelSearch) -> None:
     """Starts from the pattern of the cubes, and leaves the search at a safe one that is no dearer."""
     model, start = search.model, search.work
-    if len(search.secondaries()) <= tuning.CUBES_SUFFICE * model.forced.sum():
+    if search.objective <= tuning.CUBES_SUFFICE * model.forced.sum() * search.dense.box.typical:
         _descend(search, tuning.DENSE_BUDGET)  # the primaries all but protect one another, so little was bought
     elif boxes.fits_one_box(search):
         _race(search, partial(_descend, work=tuning.DENSE_BUDGET), _climb_and_descend)
-    elif model.counted.any() or search.state.hidden.sum() > tuning.LARGEST_BOX:
+    elif model.counted.any() or lane_count(search) > 1:
         _climb(search, 1.0)
         _descend(search, tuning.DENSE_BUDGET - (search.work - start))
-    else:  # levels of all sizes: the ladder may buy for the small ones what the large ones then make needless
+    elif search.state.hidden.sum() <= tuning.LARGEST_BOX:  # with levels of all sizes, the ladder is less sure to win
         descent = partial(_descend, work=tuning.LONG_DESCENT, size=tuning.LARGEST_BOX)
         _race(search, descent, partial(_climb, effort=tuning.RIVAL_EFFORT))
+    else:
+        _race(search, _as_if_sparse, partial(_climb, effort=1.0))
 
 
 def until_stopped(search: ModelSearch) -> None:
@@ -46,6 +48,17 @@ def _race(search: ModelSearch, one: Callable[[ModelSearch], None], another: Call
     in_parallel([partial(one, search), partial(another, rival)], search.resources)
     if rival.objective < search.objective:
         search.restore(rival.hidden, rival.witnesses())
+
+
+def _as_if_sparse(search: ModelSearch) -> None:
+    """Slow, but a table with deep hierarchies and many empty cells has cheap witnesses that no box holds."""
+    old, search.is_dense = Snapshot.of(search), False
+    search.restore(search.model.forced, old.witnesses[:0])
+    if safe := search.rebuild(search.model.forced, search.model.price):
+        Improver(search).standard()
+    if not safe or search.objective > old.objective:
+        search.restore(old.hidden, old.witnesses)
+    search.is_dense = True
 
 
 def _climb_and_descend(search: ModelSearch) -> None:

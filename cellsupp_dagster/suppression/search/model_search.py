@@ -138,6 +138,9 @@ class ModelSearch:
         model = self.model
         model.forced, model.cost, model.price = model.forced | cells, model.cost * ~cells, model.price * ~cells
         self.state.lp.price[:] = model.price
+        watching = cells & (self.state.reason >= 0)  # or an exchange would publish one whose reason it has met
+        np.subtract.at(self.state.watchers, self.state.reason[watching], 1)
+        self.state.reason[watching] = -1
 
     def protect(self, requirements: Ints | None = None, urgent: bool = True) -> bool:
         """Hide what each unmet requirement needs, largest level first: Heuristic 2. Raises Unmet.
