@@ -81,24 +81,6 @@ class Problem:
     tied_to: Ints | None = None  # the first of the cells that are hidden or published together with this one
     layout: Layout | None = None
 
-    @classmethod
-    def of_table(
-        cls, equations: sp.spmatrix, value: Floats, lower: Floats, upper: Floats, cost: Floats | None = None
-    ) -> Problem:
-        """The paper's problem: Hy = 0, y >= 0, zeros known, a cell primary where it has a level."""
-        primary = (lower > 0) | (upper > 0)
-        return cls(
-            equations=sp.csr_matrix(equations, dtype=np.float64),
-            value=value,
-            room_below=value,
-            room_above=np.where((value > 0) | primary, np.inf, 0.0),
-            cost=value if cost is None else cost,
-            forced=primary,
-            sensitive=primary,
-            lower=lower,
-            upper=upper,
-        )
-
     @property
     def size(self) -> int:
         return len(self.value)

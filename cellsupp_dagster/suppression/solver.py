@@ -71,7 +71,7 @@ def expired(deadline: float | None) -> bool:
 
 @dataclass(frozen=True)
 class Variables:
-    """A vector of PuLP variables. `columns` is its place in the model's arrays and in a solution."""
+    """A vector of PuLP variables. `columns` is where it lies in the model's arrays and in a solution."""
 
     items: list[Any]
     columns: slice

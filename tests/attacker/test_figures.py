@@ -9,7 +9,7 @@ import pytest
 from cellsupp_dagster.attacker import cell_namer
 from cellsupp_dagster.attacker.reach import reachable
 from cellsupp_dagster.errors import ProtectionError
-from cellsupp_dagster.problem import Problem
+from tests.support.problems import plain_problem
 from tests.support.tabulated import CELLS, FEW, build, frame
 
 SMALL = [{"rule": "small_count", "n": 4}]
@@ -126,6 +126,6 @@ def test_a_level_stops_at_the_contributors_that_are_known_to_be_in_both_parts():
 def test_propagation_cuts_a_level_without_the_lp():
     """The total of two parts, of which one can fall by 1 and one by 2."""
     value, lower = np.array([9.0, 4, 5]), np.array([5.0, 0, 0])
-    problem = Problem.of_table(np.array([[-1, 1, 1]]), value, lower, np.zeros(3))
+    problem = plain_problem(np.array([[-1, 1, 1]]), value, lower, np.zeros(3))
     problem = replace(problem, room_below=np.array([9.0, 1, 2]), unit=1.0)
     assert [reachable(problem, by_lp=by_lp)[0][0] for by_lp in (False, True)] == [3, 3]

@@ -12,6 +12,22 @@ from scipy.optimize import linprog
 from cellsupp_dagster.problem import NOBODY, Insiders, Problem
 
 
+def plain_problem(equations, value, lower, upper) -> Problem:
+    """The paper's problem: Hy = 0, y >= 0, zeros known, a cell primary where it has a level."""
+    primary = (lower > 0) | (upper > 0)
+    return Problem(
+        equations=sp.csr_matrix(equations, dtype=np.float64),
+        value=value,
+        room_below=value,
+        room_above=np.where((value > 0) | primary, np.inf, 0.0),
+        cost=value,
+        forced=primary,
+        sensitive=primary,
+        lower=lower,
+        upper=upper,
+    )
+
+
 def grid(inner, primaries: dict[tuple[int, int], float]) -> Problem:
     """A two-way table with its totals last in each row and column, numbered row by row."""
     full = np.pad(np.asarray(inner, float), ((0, 1), (0, 1)))
@@ -22,7 +38,7 @@ def grid(inner, primaries: dict[tuple[int, int], float]) -> Problem:
     level = np.zeros(full.shape)
     for at, amount in primaries.items():
         level[at] = amount
-    return Problem.of_table(equations, full.ravel(), np.minimum(level, full).ravel(), level.ravel())
+    return plain_problem(equations, full.ravel(), np.minimum(level, full).ravel(), level.ravel())
 
 
 def _tree(rng, leaves: int) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +75,7 @@ def random_problem(seed: int, shape=(4, 3), *, wide=False, share=0.2, insiders: 
     primary[0] = True
     upper = primary * value * rng.uniform(0.02, 1.3, len(value))
     lower = primary * value * rng.choice([0.1, 0.4, 0.9], len(value))
-    problem = Problem.of_table(equations, value, lower, upper)
+    problem = plain_problem(equations, value, lower, upper)
     if insiders is None:
         return problem
     firms = max(2, count // 3)

@@ -131,7 +131,6 @@ def test_a_cell_that_cannot_be_protected_is_named_with_what_is_in_the_way(way, t
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.xfail(reason="a lane may publish a cell that it takes as given")
 def test_every_safe_pattern_meets_the_cuts_that_lanes_hand_back(seed):
     problem = table("ragged", (21, 9), insiders="none", seed=seed)
     job = ProblemSearch(problem)

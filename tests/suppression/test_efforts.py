@@ -10,11 +10,10 @@ import scipy.sparse as sp
 from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.audit import verify
 from cellsupp_dagster.pipeline import steps
-from cellsupp_dagster.problem import Problem
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.spec.suppression import Suppression
 from cellsupp_dagster.suppression import clean, paper, suppress
-from tests.support.problems import brute_force, failing, grid, random_problem
+from tests.support.problems import brute_force, failing, grid, plain_problem, random_problem
 
 
 def solved(problem, **settings):
@@ -119,7 +118,7 @@ def two_figures(seed):
     )  # fmt: skip
     value = np.r_[one.value, other.value]
     level = 0.3 * value * (rng.random(len(value)) < 0.08)
-    problem = Problem.of_table(sp.block_diag([one.equations, other.equations]), value, level, level)
+    problem = plain_problem(sp.block_diag([one.equations, other.equations]), value, level, level)
     problem = replace(problem, tied_to=np.tile(np.arange(one.size), 2))
     return replace(problem, forced=problem.with_ties(problem.forced))
 

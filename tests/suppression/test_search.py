@@ -7,12 +7,12 @@ import pytest
 import scipy.sparse as sp
 
 from cellsupp_dagster.audit import attack, verify
-from cellsupp_dagster.problem import Problem, Unprotectable
+from cellsupp_dagster.problem import Unprotectable
 from cellsupp_dagster.suppression import find_witnesses, tuning
 from cellsupp_dagster.suppression.search.local_search import Improver
 from cellsupp_dagster.suppression.search.problem_search import ProblemSearch
 from cellsupp_dagster.suppression.tuning import ENDLESS
-from tests.support.problems import failing, grid, random_problem
+from tests.support.problems import failing, grid, plain_problem, random_problem
 
 INSIDERS = [None, "exact", "full"]
 
@@ -153,7 +153,7 @@ def test_the_known_cells_in_the_way_are_named():
 
 def test_a_signed_total_that_cancels_is_named_as_in_the_way():
     level, room = np.array([2.0, 0, 0]), np.array([np.inf, 0, 0])
-    problem = Problem.of_table(sp.csr_matrix([[1, 1, -1], [0, 1, 0]]), np.array([10.0, -10, 0]), level, level)
+    problem = plain_problem(sp.csr_matrix([[1, 1, -1], [0, 1, 0]]), np.array([10.0, -10, 0]), level, level)
     with pytest.raises(Unprotectable) as refusal:
         ProblemSearch(replace(problem, room_below=room, room_above=room)).protect()
     assert refusal.value.blockers.tolist() == [2]

@@ -57,15 +57,43 @@ def reliance(problem: Problem, witnesses: sp.csr_matrix, secondary: Mask) -> Rel
         room = np.array([problem.room_below, problem.room_above])
         levels = np.array([problem.lower, problem.upper, problem.units])
         scratch = np.zeros((2, by_witness.shape[0])), np.empty(problem.size, np.int64), np.full(secondaries, NOBODY)
-        _link(rows, columns, room, levels, cells, owner, number, found.count, found.listed, *scratch)
+        _link(
+            rows,
+            columns,
+            *_as_bits(by_witness, number, secondaries),
+            room,
+            levels,
+            cells,
+            owner,
+            number,
+            found.count,
+            found.listed,
+            *scratch,
+        )
         _link_the_rest(rows, columns, np.where(protected, owner, NOBODY), number, found.count, found.listed)
     return found
+
+
+def _as_bits(witnesses: sp.csr_matrix, number: Ints, secondaries: int) -> tuple[Ints, np.ndarray]:
+    """Each witness's line of bits, or NOBODY, and the lines: the secondaries of those for which that is shorter.
+
+    In a dense table, hundreds of witnesses move each primary, and each of them moves hundreds of secondaries.
+    """
+    words = secondaries // 64 + 1
+    long = np.diff(witnesses.indptr) > words
+    entries = witnesses[long].tocoo()
+    line, bit = entries.row[number[entries.col] != NOBODY], number[entries.col][number[entries.col] != NOBODY]
+    bits = np.zeros((long.sum(), words), np.int64)
+    np.bitwise_or.at(bits, (line, bit // 64), 1 << (bit % 64))
+    return np.where(long, np.cumsum(long) - 1, NOBODY), bits
 
 
 @njit(cache=True)
 def _link(
     rows: Lines,
     columns: Lines,
+    line_of: Ints,
+    bits: Ints,
     room: Floats,
     levels: Floats,
     cells: Ints,
@@ -79,6 +107,7 @@ def _link(
 ) -> None:
     """Intersect the witnesses of each requirement. `cells` come by owner, so `last` suffices to count each once."""
     start, at, move = rows
+    in_all = np.empty(bits.shape[1], np.int64)  # the secondaries that all the long ones move
     for w in range(len(start) - 1):  # how far each witness can be scaled, in either sign
         scale[FALL, w] = scale[RISE, w] = np.inf
         for e in range(start[w], start[w + 1]):
@@ -91,7 +120,7 @@ def _link(
         for requirement in range(3):  # to fall, to rise, and, without either level, to move at all
             if levels[requirement, cell] == 0 if requirement < 2 else levels[FALL, cell] + levels[RISE, cell] > 0:
                 continue
-            kept = -1
+            kept, long = -1, NOBODY
             for k in range(columns[0][cell], columns[0][cell + 1]):
                 w, own = columns[1][k], columns[2][k]
                 if own == 0:
@@ -100,12 +129,19 @@ def _link(
                 reach = abs(own) * (factor if requirement < 2 else max(scale[FALL, w], scale[RISE, w]))
                 if reach == 0 or reach < levels[requirement, cell] * (1 - TOLERANCE):
                     continue
+                if line_of[w] != NOBODY:
+                    for word in range(len(in_all)):
+                        in_all[word] = bits[line_of[w], word] & (-1 if long == NOBODY else in_all[word])
+                    long = w
+                    continue
                 kept = _intersect(common, kept, at, start[w], start[w + 1], number)
                 if kept == 0:
                     break
+            if kept < 0 and long != NOBODY:
+                kept = _intersect(common, kept, at, start[long], start[long + 1], number)
             for slot in range(kept):
                 secondary = number[common[slot]]
-                if last[secondary] != owner[cell]:
+                if last[secondary] != owner[cell] and (long == NOBODY or in_all[secondary // 64] >> secondary % 64 & 1):
                     last[secondary] = owner[cell]
                     if count[secondary] < listed.shape[1]:
                         listed[secondary, count[secondary]] = owner[cell]

@@ -7,7 +7,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from cellsupp_dagster.suppression import tuning
+from cellsupp_dagster.suppression.kernels import passes
 from cellsupp_dagster.suppression.search import boxes
 from cellsupp_dagster.suppression.search.lanes import Lanes, in_parallel, lane_count
 from cellsupp_dagster.suppression.search.local_search import Improver, Snapshot
@@ -25,6 +28,8 @@ def standard(search: ModelSearch) -> None:
     elif model.counted.any() or lane_count(search) > 1:
         _climb(search, 1.0)
         _descend(search, tuning.DENSE_BUDGET - (search.work - start))
+        if not model.counted.any():
+            _as_if_sparse(search)
     elif search.state.hidden.sum() <= tuning.LARGEST_BOX:  # with levels of all sizes, the ladder is less sure to win
         descent = partial(_descend, work=tuning.LONG_DESCENT, size=tuning.LARGEST_BOX)
         _race(search, descent, partial(_climb, effort=tuning.RIVAL_EFFORT))
@@ -51,14 +56,38 @@ def _race(search: ModelSearch, one: Callable[[ModelSearch], None], another: Call
 
 
 def _as_if_sparse(search: ModelSearch) -> None:
-    """Slow, but a table with deep hierarchies and many empty cells has cheap witnesses that no box holds."""
-    old, search.is_dense = Snapshot.of(search), False
-    search.restore(search.model.forced, old.witnesses[:0])
-    if safe := search.rebuild(search.model.forced, search.model.price):
+    """Slow, but a table with deep hierarchies and many empty cells has cheap witnesses that no box holds.
+
+    It gives up once it has bought more than a cleanup could make good, or has taken too long.
+    """
+    old, model, start = Snapshot.of(search), search.model, search.work
+    limit, dearest = (
+        start + tuning.SPARSE_TRIAL + tuning.SPARSE_TRIAL_PER_CELL * model.cells,
+        tuning.HOPE * old.objective,
+    )
+    left, done = search.restore(model.forced, old.witnesses[:0]), False
+    search.resources.progress.begin(
+        "rebuilding", lambda: (search.work - start) / (limit - start), lambda: old.objective
+    )
+    for requirements in np.array_split(left, len(left) // tuning.FIRST_ROUND + 1):
+        done = search.run(passes.PROTECT, requirements, tuning.PATIENT, limit - search.work, strict=True)
+        if not (done := done and search.objective < dearest):
+            break
+    if done:
+        _fill_in(search, old)
+        search.is_dense = False
         Improver(search).standard()
-    if not safe or search.objective > old.objective:
+        search.is_dense = True
+    if not done or search.objective > old.objective:
         search.restore(old.hidden, old.witnesses)
-    search.is_dense = True
+
+
+def _fill_in(search: ModelSearch, old: Snapshot) -> None:
+    """Where a new pattern leaves requirements unmet, the proofs of the old one step in."""
+    if len(search.recall()):
+        search.hide(old.hidden)
+        search.learn(old.witnesses)
+    search.publish_unused()
 
 
 def _climb_and_descend(search: ModelSearch) -> None:
@@ -90,10 +119,8 @@ def _climb(search: ModelSearch, effort: float) -> None:
         lanes.round(partial(_sweep, size=size, dearest=rung * typical))
     budget = effort**3 * (tuning.CLIMB + tuning.CLIMB_PER_CELL * search.model.cells)
     _bargain(lanes, int(effort * tuning.BARGAINING_BOX), typical, max(budget - lanes.work, budget / 4))
-    if len(lanes.gather()):  # the clock has stopped it, or a requirement is beyond boxes: the old proofs step in
-        search.hide(old.hidden)
-        search.learn(old.witnesses)
-    search.publish_unused()
+    lanes.gather()
+    _fill_in(search, old)
     if search.objective > old.objective:
         search.restore(old.hidden, old.witnesses)
 

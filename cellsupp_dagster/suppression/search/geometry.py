@@ -120,7 +120,7 @@ def _offsets(sizes: list[int], positions: int) -> tuple[Ints, int]:
 
 def _hash_table(key: Ints, entering: Ints, buckets: int) -> Ints:
     """Linear probing, for all entries at once: those that find their bucket taken move on to the next."""
-    bucket, at = np.full(buckets, -1, np.int32), key[entering] & (buckets - 1)
+    bucket, at = np.full(buckets, -1, np.int64), key[entering] & (buckets - 1)
     while len(entering):
         free = bucket[at] < 0
         bucket[at[free]] = entering[free]
@@ -159,4 +159,6 @@ def _totals(model: Model) -> Ints:
         paths = above @ paths
         if not 0 < paths.max(initial=0) <= _MOST_PATHS:
             break
-    return np.full_like(total_of, -1) if paths.any() else total_of  # the definitions run in a circle, or fan out
+    if paths.any():  # the definitions run in a circle, or fan out
+        total_of[:] = -1
+    return total_of

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from cellsupp_dagster.problem import NOBODY, Problem
+from cellsupp_dagster.problem import NOBODY
 from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.kernels.compiling import kernel
 from cellsupp_dagster.suppression.kernels.simplex import GAVE_UP, INFEASIBLE, SOLVED, solve
 from cellsupp_dagster.suppression.search.problem_search import ProblemSearch
-from tests.support.problems import random_problem
+from tests.support.problems import plain_problem, random_problem
 from tests.support.questions import answer, ask, assert_witness, cost_of, least_cost, rooms
 
 
@@ -19,7 +19,7 @@ def any_equations(rng):
     """No table: coefficients of any size, and bounds on both sides."""
     equations = sp.csr_matrix(rng.choice([-3, -1, 0.5, 1, 2], (12, 30)) * (rng.random((12, 30)) < 0.2))
     value, level = rng.uniform(1, 9, 30), np.eye(30)[0]
-    return replace(Problem.of_table(equations, value, level, level), room_above=rng.uniform(1, 9, 30))
+    return replace(plain_problem(equations, value, level, level), room_above=rng.uniform(1, 9, 30))
 
 
 PROBLEMS = {
