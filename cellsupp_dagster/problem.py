@@ -80,6 +80,7 @@ class Problem:
     revealed_sums: Callable[[Mask], Sums] | None = None  # the sums that a pattern must protect as well
     tied_to: Ints | None = None  # the first of the cells that are hidden or published together with this one
     layout: Layout | None = None
+    hints: sp.csr_matrix | None = None  # changes that may be witnesses, such as those of an earlier release
 
     @property
     def size(self) -> int:

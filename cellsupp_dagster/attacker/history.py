@@ -16,7 +16,7 @@ from cellsupp_dagster.attacker.leeway import leeway
 from cellsupp_dagster.attacker.recodes import across_recodes
 from cellsupp_dagster.attacker.regroupings import across_regroupings
 from cellsupp_dagster.attacker.revisions import compare, equal
-from cellsupp_dagster.problem import NOBODY, Floats, Ints, Mask, Problem
+from cellsupp_dagster.problem import NOBODY, Floats, Ints, Layout, Mask, Problem
 from cellsupp_dagster.sensitivity import Primaries
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.table import Table
@@ -200,7 +200,29 @@ def _with_history(problem: Problem, history: History, primaries: Primaries) -> P
         lower=np.where(bare, fall, lower),
         upper=np.where(bare, rise, upper),
         insiders=insiders,
+        layout=_layout(problem, history),
+        hints=_hints(history),
     )
+
+
+def _layout(problem: Problem, history: History) -> Layout | None:
+    """An earlier value, or a change, lies where the cell does today."""
+    if problem.layout is None:
+        return None
+    return replace(
+        problem.layout, codes=np.where(history.today == ABSENT, ABSENT, history.table.codes[:, history.today])
+    )
+
+
+def _hints(history: History) -> sp.csr_matrix | None:
+    """The witnesses that earlier releases kept, each moving a cell's values of all dates alike."""
+    size, columns = history.table.size, np.flatnonzero((history.today != ABSENT) & ~history.change)
+    of_all_dates, hints = ones(history.today[columns], columns, (size, len(history.value))), []
+    for release in history.releases:
+        if release.truth is not None and release.truth.witnesses is not None:
+            rows = np.flatnonzero(release.today != ABSENT)
+            hints.append(release.truth.witnesses @ ones(rows, release.today[rows], (len(release.today), size)))
+    return sp.csr_matrix(sp.vstack(hints) @ of_all_dates) if hints else None
 
 
 def _rows(release: EarlierRelease, table: Table, spec: Spec) -> pd.DataFrame:

@@ -44,6 +44,7 @@ def stack(problems: Sequence[Problem], size: int) -> Problem:
         revealed_sums=_SumsOfAll(finders, size) if any(finders) else None,
         tied_to=tied_to,
         layout=_layout(problems, order, size),
+        hints=_hints(problems, order),
     )
 
 
@@ -61,6 +62,13 @@ def _insiders(problems: Sequence[Problem], order: Ints) -> Insiders | None:
         count += people
     known = sp.block_diag(shares, format="csr")[order]
     return Insiders(level, np.concatenate(owners)[order], known if known.nnz else None)
+
+
+def _hints(problems: Sequence[Problem], order: Ints) -> sp.csr_matrix | None:
+    if all(problem.hints is None for problem in problems):
+        return None
+    blocks = [sp.csr_matrix((0, problem.size)) if problem.hints is None else problem.hints for problem in problems]
+    return sp.block_diag(blocks, format="csr")[:, order]
 
 
 def _layout(problems: Sequence[Problem], order: Ints, size: int) -> Layout:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import base64
 import json
+import zlib
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +23,8 @@ from cellsupp_dagster.versions import CELLS_FILE, CONTRIBUTIONS_FILE, StoredForm
 
 CELLS, CONTRIBUTIONS = "cells.parquet", "contributions.parquet"  # how the names of the two files end
 VERSION, HIERARCHIES = "cellsupp.format_version", "cellsupp.hierarchies"  # keys of the footer
-IMPLIED, RECODES = "cellsupp.implied", "cellsupp.recodes"
+IMPLIED, RECODES, WITNESSES = "cellsupp.implied", "cellsupp.recodes", "cellsupp.witnesses"
+_WITNESS_ARRAYS = {"data": "<f8", "indices": "<i4", "indptr": "<i4"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +40,7 @@ class Truth:
     rooms: tuple[Floats, Floats] | None  # below and above, as its reader saw them, if they are recorded
     contributors: Floats | None  # how many
     weighted: bool  # `contributors` is only the sum of their weights
+    witnesses: sp.csr_matrix | None  # those of its proof, if they were kept
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +50,7 @@ class CellsFile:
     dimensions: dict[str, Dimension]  # the hierarchies of its day
     implied: sp.csr_matrix | None  # the equations between its linked tables, over `rows`
     recodes: dict[str, dict[str, list[str]]]  # each dimension's `recode`
+    witnesses: dict[str, sp.csr_matrix]  # by figure, over `rows`
 
     def truth(self, figure: str, order: Ints, taken: Collection[str], weighted: bool) -> Truth:
         """For the rows `order`. The names in `taken` are the user's, so a column of ours has more underscores."""
@@ -70,6 +75,7 @@ class CellsFile:
             rooms=None if rooms is None else (rooms, column("room_above")),
             contributors=column("contributors") if respondents is None else respondents,
             weighted=weighted and respondents is None,
+            witnesses=self.witnesses[figure][:, order] if figure in self.witnesses else None,
         )
 
     def mismatch(self) -> InputError:
@@ -85,7 +91,22 @@ def read_cells(location: str) -> CellsFile:
         terms = json.loads(footer[IMPLIED])
         implied = sp.csr_matrix((terms["sign"], terms["cell"], terms["start"]), (len(terms["start"]) - 1, len(rows)))
     dimensions = {dimension.name: dimension for dimension in hierarchy.from_json(footer.get(HIERARCHIES, "{}"))}
-    return CellsFile(location, rows, dimensions, implied, json.loads(footer.get(RECODES, "{}")))
+    witnesses = {name: _unpacked(it, len(rows)) for name, it in json.loads(footer.get(WITNESSES, "{}")).items()}
+    return CellsFile(location, rows, dimensions, implied, json.loads(footer.get(RECODES, "{}")), witnesses)
+
+
+def packed(witnesses: sp.csr_matrix) -> dict[str, str]:
+    """For the footer: the three arrays of compressed sparse rows, each deflated and in Base64."""
+    arrays = {key: getattr(witnesses, key).astype(dtype).tobytes() for key, dtype in _WITNESS_ARRAYS.items()}
+    return {key: base64.b64encode(zlib.compress(content, 1)).decode() for key, content in arrays.items()}
+
+
+def _unpacked(texts: dict[str, str], cells: int) -> sp.csr_matrix:
+    contents = {key: zlib.decompress(base64.b64decode(text)) for key, text in texts.items()}
+    data, indices, starts = (np.frombuffer(contents[key], dtype) for key, dtype in _WITNESS_ARRAYS.items())
+    witnesses = sp.csr_matrix((data, indices, starts), (len(starts) - 1, cells), copy=True)
+    witnesses.check_format()
+    return witnesses
 
 
 def read_contributions(cells: str) -> pd.DataFrame | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import scipy.sparse as sp
 
 from cellsupp_dagster.attacker import truth
 from cellsupp_dagster.audit import Verdict
@@ -23,6 +24,7 @@ from cellsupp_dagster.table.keys import Codes
 from cellsupp_dagster.versions import CELLS_FILE, CONTRIBUTIONS_FILE
 
 STATUSES = ("safe", "primary", "secondary", "unprinted")
+_MOST_WITNESS_ENTRIES = 4_000_000  # Arrow reads no footer entry of more than 100 MB
 FIXED = ("", "publish", "hide", "earlier_release")
 
 
@@ -36,6 +38,7 @@ class Outcome:
     forced: Mask
     problem: Problem
     proof: Verdict
+    kept_witnesses: sp.csr_matrix | None = None  # where a later release would take long to find them again
 
     @property
     def status(self) -> np.ndarray:
@@ -69,7 +72,7 @@ def cells_file(spec: Spec, outcome: Outcome) -> bytes:
     if not table.printed.all():
         facts["printed"] = table.printed
     values = {name: table.variables[name].value for name in spec.figures}
-    return bare_parquet(pa.table(beside(_codes(table, table.codes) | values, facts)), _footer(spec, table))
+    return bare_parquet(pa.table(beside(_codes(table, table.codes) | values, facts)), _footer(spec, outcome))
 
 
 def contributions_file(spec: Spec, table: Table) -> bytes | None:
@@ -102,13 +105,21 @@ def _protection(spec: Spec, name: str, outcome: Outcome) -> dict[str, Any]:
     return facts
 
 
-def _footer(spec: Spec, table: Table) -> dict[str, str]:
+def _footer(spec: Spec, outcome: Outcome) -> dict[str, str]:
+    table, witnesses = outcome.table, outcome.kept_witnesses
     footer = {truth.VERSION: str(CELLS_FILE.version), truth.HIERARCHIES: to_json(table.dimensions)}
     if (implied := table.grid.implied).shape[0]:
         terms = {"start": implied.indptr, "cell": implied.indices, "sign": implied.data}
         footer[truth.IMPLIED] = json.dumps({key: numbers.tolist() for key, numbers in terms.items()})
     if recodes := {name: dimension.recode for name, dimension in spec.dimensions.items() if dimension.recode}:
         footer[truth.RECODES] = json.dumps(recodes)
+    if witnesses is not None and witnesses.nnz <= _MOST_WITNESS_ENTRIES:
+        own = {
+            name: witnesses[:, at * table.size : (at + 1) * table.size] for at, name in enumerate(spec.protected_values)
+        }
+        footer[truth.WITNESSES] = json.dumps(
+            {name: truth.packed(it[it.getnnz(axis=1) > 0]) for name, it in own.items()}
+        )
     return footer
 
 

@@ -69,8 +69,9 @@ class Candidate:
         return checks.protection(self.verdict, self.primaries.primary, name, self.given_away)
 
     def outcome(self) -> Outcome:
-        forced = self.problem.forced[: self.table.size]
-        return Outcome(self.table, self.primaries, self.hidden, forced, self.problem, self.verdict)
+        forced, pattern = self.problem.forced[: self.table.size], self.chosen.pattern
+        kept = pattern.witnesses if pattern.dense or self.problem.hints is not None else None
+        return Outcome(self.table, self.primaries, self.hidden, forced, self.problem, self.verdict, kept)
 
     def proof_figures(self) -> dict[str, int]:
         """A printed primary is proven in whole numbers if each of its counts is."""

@@ -51,7 +51,7 @@ def without_exposed_changes(problem: Problem, history: History) -> Problem:
     changes = history.change & ((problem.lower > 0) | (problem.upper > 0))
     if not changes.any():
         return problem
-    found = _attack_with_all_hidden(_asking_only(replace(problem, insiders=None), changes))
+    found = _attack_with_all_hidden(history, _asking_only(replace(problem, insiders=None), changes))
     exposed = found.failures.cells.tolist()
     changes[exposed] = False
     if changes.any():
@@ -75,13 +75,13 @@ def _without_what_was_given_away(problem: Problem, history: History) -> tuple[Pr
     has_floors = (history.rooms()[0] < rooms(history.value, {}, history.spec)[0])[history.unknown].any()
     if not (has_floors or table.grid.implied.shape[0] or not table.printed.all()):
         return problem, np.flatnonzero(conceded)
-    found = _attack_with_all_hidden(_by_earlier_files_alone(problem, history, ~history.change))
+    found = _attack_with_all_hidden(history, _by_earlier_files_alone(problem, history, ~history.change))
     if found.safe:
         return problem, np.flatnonzero(conceded)
 
     # What fails for the earlier reader too is a stricter demand than the earlier release met, and is refused.
     excused = ~history.change
-    excused[_attack_with_all_hidden(_as_first_reckoned(problem, history)).failures.cells] = False
+    excused[_attack_with_all_hidden(history, _as_first_reckoned(problem, history)).failures.cells] = False
     excused[: table.size] |= ~table.printed  # no rule was applied to those
     while (failing := excused & np.isin(np.arange(problem.size), found.failures.cells)).any():
         problem, before = _cut_to_reach(problem, found, failing), problem
@@ -89,7 +89,7 @@ def _without_what_was_given_away(problem: Problem, history: History) -> tuple[Pr
         if all(np.array_equal(getattr(problem, key), getattr(before, key)) for key in ("lower", "upper", "sensitive")):
             break
         # Insiders are only tried on what holds against outsiders, so they may break what is left.
-        found = _attack_with_all_hidden(_by_earlier_files_alone(problem, history, failing))
+        found = _attack_with_all_hidden(history, _by_earlier_files_alone(problem, history, failing))
     return problem, np.flatnonzero(conceded & primary)
 
 
@@ -116,9 +116,9 @@ def _asking_only(problem: Problem, cells: Mask) -> Problem:
     )
 
 
-def _attack_with_all_hidden(problem: Problem) -> Attack:
+def _attack_with_all_hidden(history: History, problem: Problem) -> Attack:
     problem, hidden = replace(problem, revealed_sums=None), problem.movable | problem.forced
-    return attack(problem, hidden, find_witnesses(problem, hidden))
+    return attack(problem, hidden, find_witnesses(problem, hidden, history.spec.suppression))
 
 
 def _cut_to_reach(problem: Problem, found: Attack, cells: Mask) -> Problem:

@@ -90,7 +90,7 @@ def _failing_primaries(problem: Problem, history: History, today: Mask) -> tuple
     problem = replace(
         problem, forced=hidden, lower=problem.lower * primary, upper=problem.upper * primary, revealed_sums=None
     )
-    hints = find_witnesses(problem, hidden)
+    hints = find_witnesses(problem, hidden, history.spec.suppression)
     unproven = verify(problem, hidden, hints).failures.cells
     if hidden[unproven].sum() * hidden.sum() > _MOST_WORK:
         return unproven, False

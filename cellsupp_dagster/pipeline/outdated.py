@@ -66,7 +66,7 @@ def proven_anew(spec: Spec, table: Table, problem: Problem, chosen: Step[ChosenP
     pattern, hidden = chosen.data.pattern, problem.forced.copy()
     hidden[np.flatnonzero(table.printed)] = hidden_in(spec, table, chosen)[table.printed]
     if not (problem.forced & ~hidden).any():
-        witnesses = find_witnesses(problem, hidden)
+        witnesses = find_witnesses(problem, hidden, spec.suppression)
         if pattern.witnesses.shape[1] == witnesses.shape[1]:
             witnesses = sp.vstack([witnesses, pattern.witnesses], format="csr")
         if verify(problem, hidden, witnesses).safe:

@@ -106,6 +106,7 @@ STEEPNESS = 4.0  # weights are prices to this power, so that many cheap cells ar
 TYPICAL_PERCENTILE = 25  # of the prices: the *typical* price
 BOXES_TRIED, BOX_GROWTH, BAR_GROWTH = 4, 1.4, 3  # for one witness: each is larger, and a dearer answer will do
 LAST_BID = 40_000_000  # work for the sparse LP, where the answer is still dear after them
+FIRST_BOXES = (500, 1200)  # for what cubes leave of the first pattern
 DESCENT_BOX = 800  # hidden cells
 PASSING_VISIT, MOST_VISITS = 0.3, 2  # a descent's seed has a whole visit, and each other member this share
 JITTER_PER_LOYALTY = 0.6  # a descent's prices are blurred by this times what its loyalty lacks of 1
@@ -125,7 +126,7 @@ LOYALTIES = (0.5, 0.25, 0.8)  # of the descents in a table that one box holds
 DENSE_BUDGET, LONG_DESCENT = 1_000_000_000, 2_600_000_000  # work
 
 # --- Lanes (search/lanes.py) ---
-CELLS_FOR_LANES = (50_000, 50_000, 100_000)  # from which there are two, four and eight
+CELLS_FOR_LANES = (50_000, 50_000, 100_000)  # the number of lanes doubles at each
 DENSE_CELLS_FOR_LANES = (20_000, 30_000, 200_000)
 FIRST_ROUND, ROUND_GROWTH, FEWEST_ROUNDS = 48, 0.5, 24  # items; the share of those done that a round adds
 LANES_BUDGET, LANES_BUDGET_PER_CELL = 2_700_000_000, 8000  # work of all lanes together, after the first pass

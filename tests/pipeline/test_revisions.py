@@ -10,10 +10,12 @@ import pytest
 from cellsupp_dagster import ProtectionError
 from cellsupp_dagster.attacker import build_problem
 from cellsupp_dagster.attacker.history import read_history
+from cellsupp_dagster.audit import verify
 from cellsupp_dagster.pipeline import steps
 from cellsupp_dagster.pipeline.review import beside_the_truth
 from cellsupp_dagster.spec import load_spec
 from cellsupp_dagster.storage.location import Location
+from tests.support import shapes
 
 RULES = [{"rule": "p_percent", "p": 10}, {"rule": "min_contributors", "n": 3}]
 FIRMS = pd.DataFrame(
@@ -327,3 +329,22 @@ def test_a_count_of_contributors_that_stays_the_same_does_not_give_a_new_part_aw
     keys = {"value": None, "values": {"firms": {"count": "contributors"}}, "contributor": "firm"}
     release(FIRMS, **keys)
     assert ("D", "N") in hidden(release(pd.concat([FIRMS, FIRMS[:1].assign(trade="D")], ignore_index=True), **keys))
+
+
+@pytest.mark.parametrize("values", [None, {"x": {}, "y": {}}])
+def test_the_witnesses_of_a_dense_release_prove_its_revision(tmp_path, values):
+    figures = {"values": values} if values else {"value": "x"}
+    usual = {"name": "t", "input": {}, "dimensions": {name: {} for name in "abc"}, "rules": shapes.AMOUNT_RULES}
+    outputs = {"republish": "protect", "changes": "warn"}
+    spec = load_spec(usual | figures | {"outputs": outputs, "suppression": {"insiders": "none"}})
+    rows, location = shapes.records(1, (6, 5, 4)), Location.of(tmp_path)
+    with shapes.tuned(**shapes.WAYS["boxes"]):
+        first = steps.run(spec, location, rows).data.public
+        alone = rows.groupby(list("abc")).x.transform("size") == 1
+        rows.loc[alone.idxmax(), "x"] += 0.001
+        table = steps.validated_table(spec, steps.raw_table(spec, rows))
+        problem = steps.suppression_pattern(spec, table, steps.primary_cells(spec, table), location).data.problem
+    assert problem.size > len(spec.protected_values) * len(first)
+    assert problem.layout.codes.shape[1] == problem.size
+    failures = verify(problem, problem.with_ties(problem.forced), problem.hints).failures
+    assert problem.sensitive[failures.cells].sum() < problem.sensitive.sum() / 10

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from cellsupp_dagster.problem import Ints
 from cellsupp_dagster.suppression import tuning
 from cellsupp_dagster.suppression.kernels import passes
 from cellsupp_dagster.suppression.search import boxes
@@ -65,7 +66,7 @@ def _as_if_sparse(search: ModelSearch) -> None:
         start + tuning.SPARSE_TRIAL + tuning.SPARSE_TRIAL_PER_CELL * model.cells,
         tuning.HOPE * old.objective,
     )
-    left, done = search.restore(model.forced, old.witnesses[:0]), False
+    left, done = _start_afresh(search, old), False
     search.resources.progress.begin(
         "rebuilding", lambda: (search.work - start) / (limit - start), lambda: old.objective
     )
@@ -80,6 +81,12 @@ def _as_if_sparse(search: ModelSearch) -> None:
         search.is_dense = True
     if not done or search.objective > old.objective:
         search.restore(old.hidden, old.witnesses)
+
+
+def _start_afresh(search: ModelSearch, old: Snapshot) -> Ints:
+    """Publish every secondary, and keep the witnesses that need none. Returns the requirements that are then unmet."""
+    forced = search.model.forced
+    return search.restore(forced, old.witnesses[abs(old.witnesses) @ ~forced == 0])
 
 
 def _fill_in(search: ModelSearch, old: Snapshot) -> None:
@@ -112,7 +119,7 @@ def _descend(search: ModelSearch, work: int, size: int = tuning.DESCENT_BOX) -> 
 def _climb(search: ModelSearch, effort: float) -> None:
     """Buy cheap cells for all requirements before any dear one for the hardest, which then have more to work with."""
     old = Snapshot.of(search)
-    search.restore(search.model.forced, old.witnesses[:0])
+    _start_afresh(search, old)
     lanes, size, typical = Lanes(search), boxes.box_size(search, effort), search.dense.box.typical
     search.resources.progress.begin("rebuilding", lambda: lanes.share_met, lambda: lanes.objective)
     for rung in tuning.RUNGS:

@@ -39,5 +39,6 @@ def _by_cubes(search: ModelSearch, requirements: Ints) -> None:
     """Cubes know nothing of earlier releases or of tables without codes, which leave more to the boxes."""
     search.run(passes.PROTECT, requirements, tuning.HASTY, way=BY_CUBES, urgent=True)
     left = requirements[search.state.unmet[requirements]]
-    size = search.model.cells if boxes.fits_one_box(search) else tuning.SMALLEST_BOX
-    search.protect(boxes.sweep(search, left, size, np.inf, urgent=True))
+    for size in (search.model.cells,) if boxes.fits_one_box(search) else tuning.FIRST_BOXES:
+        left = boxes.sweep(search, left, size, np.inf, urgent=True)
+    search.protect(left)

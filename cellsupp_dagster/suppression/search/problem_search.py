@@ -20,6 +20,9 @@ class ProblemSearch:
         self.problem, self.resources = problem, resources or Resources()
         self.sums = Sums(sp.csr_matrix((0, problem.size)), np.empty(0), np.empty(0))
         self._reduce(problem, dense)
+        if problem.hints is not None:
+            hints = problem.hints[:, self.reduction.representative]
+            self.search.learn(hints[hints.getnnz(axis=1) > 0])
 
     @property
     def hidden(self) -> Mask:
