@@ -71,12 +71,8 @@ def find_witnesses(
     if not job.add_sums(hidden):
         job.resume(hidden)
     if not prove_the_easy(job.search):
-        if (
-            rerun
-            and settings
-            and (settings.method, settings.effort) == ("auto", "standard")
-            and not fits_one_box(job.search)
-        ):
+        repeatable = settings is not None and (settings.method, settings.effort) == ("auto", "standard")
+        if rerun and settings and repeatable and not fits_one_box(job.search):
             with suppress_errors(Unprotectable):
                 job.resume(hidden, clean(problem, suppress(problem, settings), settings).witnesses)
         prove_the_hard(job.search)

@@ -25,7 +25,8 @@ def standard(search: ModelSearch) -> None:
     if search.objective <= tuning.CUBES_SUFFICE * model.forced.sum() * search.dense.box.typical:
         _descend(search, tuning.DENSE_BUDGET)  # the primaries all but protect one another, so little was bought
     elif boxes.fits_one_box(search):
-        _race(search, partial(_descend, work=tuning.DENSE_BUDGET), _climb_and_descend)
+        descents = partial(_descend, work=tuning.DENSE_BUDGET)  # they need short witnesses to start from, as cubes are
+        _race(search, descents if search.geometry.layout else partial(_as_if_sparse, then=descents), _climb_and_descend)
     elif model.counted.any() or lane_count(search) > 1:
         _climb(search, 1.0)
         _descend(search, tuning.DENSE_BUDGET - (search.work - start))
@@ -56,29 +57,29 @@ def _race(search: ModelSearch, one: Callable[[ModelSearch], None], another: Call
         search.restore(rival.hidden, rival.witnesses())
 
 
-def _as_if_sparse(search: ModelSearch) -> None:
+def _sparse_cleanup(search: ModelSearch) -> None:
+    search.is_dense = False
+    Improver(search).standard()
+    search.is_dense = True
+
+
+def _as_if_sparse(search: ModelSearch, then: Callable[[ModelSearch], None] = _sparse_cleanup) -> None:
     """Slow, but a table with deep hierarchies and many empty cells has cheap witnesses that no box holds.
 
     It gives up once it has bought more than a cleanup could make good, or has taken too long.
     """
     old, model, start = Snapshot.of(search), search.model, search.work
-    limit, dearest = (
-        start + tuning.SPARSE_TRIAL + tuning.SPARSE_TRIAL_PER_CELL * model.cells,
-        tuning.HOPE * old.objective,
-    )
+    budget, dearest = tuning.SPARSE_TRIAL + tuning.SPARSE_TRIAL_PER_CELL * model.cells, tuning.HOPE * old.objective
     left, done = _start_afresh(search, old), False
-    search.resources.progress.begin(
-        "rebuilding", lambda: (search.work - start) / (limit - start), lambda: old.objective
-    )
+    search.resources.progress.begin("rebuilding", lambda: (search.work - start) / budget, lambda: old.objective)
     for requirements in np.array_split(left, len(left) // tuning.FIRST_ROUND + 1):
-        done = search.run(passes.PROTECT, requirements, tuning.PATIENT, limit - search.work, strict=True)
+        done = search.run(passes.PROTECT, requirements, tuning.PATIENT, start + budget - search.work, strict=True)
         if not (done := done and search.objective < dearest):
             break
     if done:
+        boxes.sweep(search, search.recall(), boxes.box_size(search), np.inf)
         _fill_in(search, old)
-        search.is_dense = False
-        Improver(search).standard()
-        search.is_dense = True
+        then(search)
     if not done or search.objective > old.objective:
         search.restore(old.hidden, old.witnesses)
 
