@@ -166,7 +166,7 @@ def test_the_documented_command_runs_the_upstream_asset_on_a_fresh_instance(sale
     pytest.importorskip("dagster_dg_cli", reason="needs the ui extra")
     [command] = [line for line in (ROOT / "docs/dagster.md").read_text().splitlines() if "--assets" in line]
     (tmp_path / "definitions.py").write_text(DEFINITIONS)
-    call(*shlex.split(command.replace("turnover", "sales")), cwd=tmp_path, env=environment(tmp_path))
+    call(*shlex.split(command.replace("turnover", "sales"), comments=True), cwd=tmp_path, env=environment(tmp_path))
     with dg.DagsterInstance.from_config(environment(tmp_path)["DAGSTER_HOME"]) as instance:
         assert "The public table holds the published cells" in event_log(instance)
     assert_published(sales, sales.rows())
