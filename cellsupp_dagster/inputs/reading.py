@@ -25,7 +25,7 @@ from cellsupp_dagster.problem import Floats, Mask
 from cellsupp_dagster.spec import Spec
 from cellsupp_dagster.spec.input import Replacement
 
-WHOLE_UP_TO = 4_000_000  # records; more are read in batches, where that can save memory
+WHOLE_UP_TO = 10_000_000  # records; more are read in batches, which takes longer, where that can save memory
 BATCH = 1 << 20  # records
 
 _log = logging.getLogger(__name__)

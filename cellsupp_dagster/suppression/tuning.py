@@ -120,7 +120,7 @@ BARGAINING_BOX = 1000  # its first box
 FIRST_BAR, LOWEST_BAR = 10, 3  # the cost that will do, in typical prices
 SPARSE_TRIAL, SPARSE_TRIAL_PER_CELL = 2_500_000_000, 80_000  # work for a first pass by sparse LPs after all
 HOPE = 1.3  # times the best objective so far, up to which that pass is worth a cleanup
-RIVAL_EFFORT = 0.7  # scales the boxes of a climb that runs beside a descent
+RIVAL_EFFORT = 0.55  # scales the boxes of a climb that runs beside a descent
 MOST_GROWTHS = 4  # of the boxes, at `effort: best`
 LOYALTIES = (0.5, 0.25, 0.8)  # of the descents in a table that one box holds
 DENSE_BUDGET, LONG_DESCENT = 1_000_000_000, 2_600_000_000  # work
@@ -129,7 +129,7 @@ DENSE_BUDGET, LONG_DESCENT = 1_000_000_000, 2_600_000_000  # work
 CELLS_FOR_LANES = (50_000, 50_000, 100_000)  # the number of lanes doubles at each
 DENSE_CELLS_FOR_LANES = (20_000, 30_000, 200_000)
 FIRST_ROUND, ROUND_GROWTH, FEWEST_ROUNDS = 48, 0.5, 24  # items; the share of those done that a round adds
-LANES_BUDGET, LANES_BUDGET_PER_CELL = 2_700_000_000, 8000  # work of all lanes together, after the first pass
+LANES_BUDGET, LANES_BUDGET_PER_CELL = 2_600_000_000, 8700  # work of all lanes together, after the first pass
 
 # --- Whole numbers (search/whole_numbers.py) ---
 ALL_IN_WHOLE_NUMBERS = 10_000  # cells, up to which every count is proven so, whatever it takes
