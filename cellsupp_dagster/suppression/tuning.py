@@ -129,7 +129,7 @@ DENSE_BUDGET, LONG_DESCENT = 1_000_000_000, 2_600_000_000  # work
 CELLS_FOR_LANES = (50_000, 50_000, 100_000)  # the number of lanes doubles at each
 DENSE_CELLS_FOR_LANES = (20_000, 30_000, 200_000)
 FIRST_ROUND, ROUND_GROWTH, FEWEST_ROUNDS = 48, 0.5, 24  # items; the share of those done that a round adds
-LANES_BUDGET, LANES_BUDGET_PER_CELL = 2_600_000_000, 9500  # work of all lanes together, after the first pass
+LANES_BUDGET, LANES_BUDGET_PER_CELL = 2_500_000_000, 10_000  # work of all lanes together, after the first pass
 
 # --- Whole numbers (search/whole_numbers.py) ---
 ALL_IN_WHOLE_NUMBERS = 10_000  # cells, up to which every count is proven so, whatever it takes
