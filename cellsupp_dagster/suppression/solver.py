@@ -280,8 +280,8 @@ class _Highs:
         left = np.inf if deadline is None else max(deadline - time.monotonic(), 0.0)
         highs.setOptionValue("time_limit", highs.getRunTime() + left)  # its clock runs on over re-solves
         # Python handles a signal only between its own instructions, so HiGHS runs on another thread.
-        running = self._waiter.submit(highs.run)
         try:
+            running = self._waiter.submit(highs.run)  # the signal may come while that thread is starting
             while not wait([running], _SECONDS_BETWEEN_SIGNALS).done:
                 pass
         except BaseException:  # Ctrl-C, or Dagster's termination
